@@ -1,0 +1,3 @@
+from poc_pipeline.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `poc` command: parse, call, print."""

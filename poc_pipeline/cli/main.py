@@ -1,0 +1,43 @@
+"""Entry point: gathers the commands and turns our errors into a message and an exit status."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from poc_pipeline.cli import commands
+from poc_pipeline.errors import PocError, UsageError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Share the charges and losses of India's inter-state grid, and audit the result.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+
+    @app.callback()
+    def _root() -> None:
+        pass
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(arguments, prog_name="poc")
+    except PocError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except OSError as error:
+        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)
