@@ -1,0 +1,1 @@
+"""Safe, atomic writers of tables, workbooks and pages."""

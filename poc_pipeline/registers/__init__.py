@@ -1,0 +1,1 @@
+"""The one reader of the tables that users give us."""

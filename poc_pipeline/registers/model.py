@@ -1,0 +1,47 @@
+"""What a register holds. One declaration gives the reader, the blank form and the documentation."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    TEXT = "text"
+    NUMBER = "number"
+    INTEGER = "integer"
+    PAISE = "paise"
+    DATE = "date"
+    MONTH = "month"
+    TIME = "time"
+    FLAG = "flag"
+
+
+@dataclass(frozen=True)
+class Column:
+    """A required column has no blank cell. An optional one may be absent or blank, and takes its default.
+
+    Money is named, defaulted and bounded in rupees, as users write it, and is read into paise.
+    """
+
+    name: str
+    kind: Kind
+    description: str = ""
+    required: bool = True
+    aliases: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+    default: object = None
+    minimum: float | None = None
+    maximum: float | None = None
+
+    @property
+    def frame_name(self) -> str:
+        return f"{self.name.removesuffix('_rs')}_paise" if self.kind is Kind.PAISE else self.name
+
+
+@dataclass(frozen=True)
+class Register:
+    """No two rows may agree in all the columns of the key."""
+
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
