@@ -1,0 +1,1 @@
+"""Network cases: one model, three readers and the load flow."""

@@ -1,0 +1,1 @@
+"""PSS/E raw files, versions 29 to 35."""

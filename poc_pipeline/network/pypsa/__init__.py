@@ -1,0 +1,1 @@
+"""PyPSA networks. PyPSA is slow to import, so it is imported only where it is used."""
