@@ -1,0 +1,116 @@
+"""A value type for numba that holds one number for each agent of a block, in vector registers.
+
+Written as plain loops, the kernels keep their running totals in memory, because the compiler cannot
+prove that the rows of a block do not overlap. With this type they run over twice as fast. Each
+operation is the ordinary IEEE one, lane by lane, so no processor's vector width changes a result.
+
+numba's cache watches only the file of the cached function: after editing this one, touch kernels.py.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32
+_CACHE_LINE_BYTES = 64
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_BLOCK = types.float64[:, ::1]
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_LANES = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def empty_block(rows: int) -> np.ndarray:
+    """A rows × LANES array that starts on a cache line, so that no load straddles two."""
+    memory = np.empty(rows * LANES + _CACHE_LINE_BYTES // 8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES // 8
+    return memory[start : start + rows * LANES].reshape(rows, LANES)
+
+
+def _address(context: Any, builder: Any, block: Any, row: Any) -> Any:
+    data = context.make_array(_BLOCK)(context, builder, block).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
+
+
+@intrinsic
+def load(_typing: Any, block: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, *arguments), align=8, typ=_VECTOR)
+
+    return _LANES(_BLOCK, types.intp), emit
+
+
+@intrinsic
+def store(_typing: Any, block: Any, row: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, *arguments[:2]), align=8)
+
+    return types.void(_BLOCK, types.intp, _LANES), emit
+
+
+@intrinsic
+def every(_typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), arguments[0], _INDEX(0))
+        return _shuffled(builder, first, [0] * LANES)
+
+    return _LANES(types.float64), emit
+
+
+@intrinsic
+def positive_part(_typing: Any, lanes: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        zero = _VECTOR(None)
+        return builder.select(builder.fcmp_ordered(">", arguments[0], zero), arguments[0], zero)
+
+    return _LANES(_LANES), emit
+
+
+@intrinsic
+def total(_typing: Any, lanes: Any) -> Any:
+    """The sum of the lanes, by adding the upper half to the lower until one is left."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        vector, width = arguments[0], LANES
+        while width := width // 2:
+            lower = _shuffled(builder, vector, list(range(width)))
+            vector = builder.fadd(lower, _shuffled(builder, vector, list(range(width, 2 * width))))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float64(_LANES), emit
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @type_callable(operation)
+    def _typer(_typing: Any) -> Any:
+        return lambda left, right: _LANES if left == right == _LANES else None
+
+    @lower_builtin(operation, _LanesType, _LanesType)
+    def _emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
