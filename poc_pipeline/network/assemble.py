@@ -1,6 +1,6 @@
 """The last step of every reader: check the tables, and leave out what is not in service.
 
-A reader's tables may have two more columns than a case's: `in_service`, and `place` (a line number or a phrase).
+A reader's tables may have two more columns: `in_service`, and `place` (a line number or a phrase).
 """
 
 from collections.abc import Iterable

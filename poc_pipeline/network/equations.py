@@ -99,6 +99,13 @@ class Equations:
     def _by_bus(self, frame: pd.DataFrame, bus: str, real: str, imaginary: str) -> np.ndarray:
         return self.case.sum_by_bus(frame[bus], complex_column(frame, real, imaginary))
 
+    def shunt_mva_with_line_ends(self) -> np.ndarray:
+        """Each bus's shunt at 1 pu, for formats whose branches have no shunts of their own."""
+        at_first = self._by_bus(self.case.branches, "from_bus", "g_from_pu", "b_from_pu")
+        at_second = self._by_bus(self.case.branches, "to_bus", "g_to_pu", "b_to_pu")
+        own = complex_column(self.case.buses, "shunt_mw", "shunt_mvar")
+        return own + (at_first + at_second) * self.case.base_mva
+
     @cached_property
     def generation_mva(self) -> np.ndarray:
         return self._by_bus(self.case.generators, "bus", "p_mw", "q_mvar")

@@ -136,6 +136,7 @@ def _failure(case: Case, closest: _Attempt, condition: str = "") -> ConvergenceE
         f"Case {case.name}: the load flow does not converge{condition}. "
         "At its closest, the worst mismatches were:\n" + "\n".join(lines) + "\n"
         f"The lowest voltage was {v_pu.min():.3f} pu, at {label(int(v_pu.argmin()))}. The case has "
-        f"{case.generators['p_mw'].sum():,.0f} MW of generation for {case.loads['p_mw'].sum():,.0f} MW of load. "
+        f"{case.generators['p_mw'].sum():,.0f} MW of generation "
+        f"for {case.loads['p_mw'].sum():,.0f} MW of load. "
         "Check the loads, impedances and reactive support near these buses."
     )

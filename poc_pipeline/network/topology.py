@@ -43,8 +43,9 @@ def reference_buses(case: Case, island: np.ndarray) -> np.ndarray:
     chosen = first_of_each(island, ~is_reference, is_pq, np.where(is_reference, 0, -generation_mw))
     adrift = is_pq[chosen][island]
     if adrift.any():
+        buses = listing(list(case.buses["bus"][adrift]))
         raise PocError(
-            f"Case {case.name}: no generator holds the voltage of bus {listing(list(case.buses['bus'][adrift]))}. "
+            f"Case {case.name}: no generator holds the voltage of bus {buses}. "
             "Connect these buses to the grid, give their island a reference bus, or take them out of service."
         )
     return chosen

@@ -1,0 +1,9 @@
+"""How a bus or circuit typed in a register is compared with one in a case."""
+
+import pandas as pd
+
+
+def name_keys(names: pd.Series) -> pd.Series:
+    """Text without regard to case or spacing, and whole numbers however a spreadsheet wrote them."""
+    keys = names.astype("str").fillna("").str.strip().str.lower().str.replace(r"\s+", " ", regex=True)
+    return keys.str.replace(r"^0*(\d+)(?:\.0*)?$", r"\1", regex=True)
