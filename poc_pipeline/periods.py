@@ -62,6 +62,13 @@ class Period:
         return self.start.isoformat()
 
     @property
+    def label(self) -> str:
+        """The name of its folder: 2019-Q2, 2019-04, or the first day."""
+        if self.cadence is Cadence.QUARTER:
+            return f"{self.start.year}-Q{(self.start.month + 2) // 3}"
+        return self.key[:7] if self.cadence is Cadence.MONTH else self.key
+
+    @property
     def stop(self) -> date:
         """The first day after the period."""
         return self.shifted(1).start
@@ -100,7 +107,7 @@ class Period:
         return periods_between(cadence, self.start, self.last_day)
 
     def __str__(self) -> str:
-        return f"{self.cadence} {self.key[:7] if self.cadence is Cadence.MONTH else self.key}"
+        return f"{self.cadence} {self.label}"
 
 
 def periods_between(cadence: Cadence, first_day: date, last_day: date) -> list[Period]:

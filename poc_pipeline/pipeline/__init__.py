@@ -1,0 +1,1 @@
+"""The steps from input files to bills, free of any orchestrator so that an auditor can replay them."""

@@ -1,0 +1,202 @@
+"""What a step reads through. Every read is written down for the manifest."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from poc_pipeline.errors import InputError, PocError, listing
+from poc_pipeline.periods import Period
+from poc_pipeline.pipeline.catalog import Catalog
+from poc_pipeline.pipeline.inputs import INCLUDES, START, Inputs
+from poc_pipeline.pipeline.step import DatedFolder, Step
+from poc_pipeline.registers.model import Register
+from poc_pipeline.registers.reader import empty_register, read_register
+from poc_pipeline.rules.book import RULE_SET
+from poc_pipeline.sources import Source
+from poc_pipeline.store.manifest import CheckResult, InputFile, Manifest, ParameterRead, Query, Upstream
+
+Progress = Callable[[int, int], None]
+
+
+class CheckFailedError(PocError):
+    def __init__(self, check: str, message: str) -> None:
+        super().__init__(check, message)
+        self.check = check
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"The check {self.check} failed, so nothing was published: {self.message}"
+
+
+@dataclass
+class Reads:
+    upstream: dict[tuple[str, date], Upstream] = field(default_factory=dict)
+    lookups: dict[Query, tuple[InputFile, ...]] = field(default_factory=dict)
+    sources: dict[InputFile, Source] = field(default_factory=dict)
+    parameters: dict[tuple[str, date], ParameterRead] = field(default_factory=dict)
+    checks: dict[str, CheckResult] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Build:
+    def __init__(
+        self, step: Step, period: Period, inputs: Inputs, catalog: Catalog, progress: Progress
+    ) -> None:
+        self.step = step
+        self.period = period
+        self.progress = progress
+        self.reads = Reads()
+        self._inputs = inputs
+        self._catalog = catalog
+        self._manifests: dict[tuple[str, Period], Manifest | None] = {}
+        self._registers: dict[str, pd.DataFrame] = {}
+
+    # Settings and rules
+
+    @cached_property
+    def start(self) -> date:
+        """The data root's first day."""
+        return date.fromisoformat(self.parameter(START, self.period.start))
+
+    def includes(self, period: Period) -> bool:
+        """Whether the data root has this period."""
+        return bool(self.parameter(f"{INCLUDES}{period.cadence}", period.start))
+
+    def ruling(self, name: str, on: date | None = None) -> ParameterRead:
+        """A parameter with its clause and basis; by default, on the period's first day in the data root."""
+        day = on or max(self.period.start, self.start)
+        if (name, day) not in self.reads.parameters:
+            self.reads.parameters[name, day] = self._inputs.parameter(name, day)
+        return self.reads.parameters[name, day]
+
+    def parameter(self, name: str, on: date | None = None) -> Any:
+        return self.ruling(name, on).value
+
+    def parameters(self, section: str, on: date | None = None) -> dict[str, Any]:
+        """A whole section, by short name: the arguments of a calculation's settings class."""
+        day = on or max(self.period.start, self.start)
+        names = self._inputs.parameter_names(section, day)
+        return {name.removeprefix(f"{section}."): self.parameter(name, day) for name in names}
+
+    def rule_set(self, on: date | None = None) -> str:
+        return str(self.parameter(RULE_SET, on))
+
+    # Tables of other steps
+
+    def table(
+        self, name: str, period: Period | None = None, *, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """A table for one period: by default, the one in which this build's period starts."""
+        return self.tables(
+            name, [period or self.period.within(self._catalog.maker_of[name].cadence)], columns=columns
+        )
+
+    def tables(
+        self, name: str, periods: Iterable[Period], *, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """A table over several periods, every one of which must be built and not stale."""
+        manifests = {period: self._manifest(name, period) for period in periods}
+        if missing := [period for period, manifest in manifests.items() if manifest is None]:
+            raise self._not_built(name, missing)
+        frames = [self._frame(name, manifest, columns) for manifest in manifests.values() if manifest]
+        if not frames:
+            empty = self._catalog.table(name).empty()
+            return empty[list(columns)] if columns else empty
+        return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+
+    def is_built(self, name: str, period: Period) -> bool:
+        """For a table that a step can do without. If it is built later, this revision goes stale."""
+        return self._manifest(name, period) is not None
+
+    def _manifest(self, table: str, period: Period) -> Manifest | None:
+        maker = self._catalog.maker_of[table]
+        assert maker.name in {need.asset for need in self.step.needs}, f"{self.step.name} needs {maker.name}"
+        assert period.cadence is maker.cadence, f"{table} is kept by {maker.cadence}"
+        if (maker.name, period) not in self._manifests:
+            manifest = self._manifests[maker.name, period] = self._inputs.revision(maker, period)
+            self.reads.upstream[maker.name, period.start] = Upstream(
+                asset=maker.name,
+                period=period.start,
+                revision=manifest.revision if manifest else None,
+                tables={},
+            )
+        return self._manifests[maker.name, period]
+
+    def _frame(self, name: str, manifest: Manifest, columns: Sequence[str] | None) -> pd.DataFrame:
+        sha256 = manifest.tables[name].sha256
+        self.reads.upstream[manifest.asset, manifest.period].tables[name] = sha256
+        return self._catalog.table(name).from_parquet(self._inputs.store.table_bytes(name, sha256), columns)
+
+    def _not_built(self, table: str, periods: list[Period]) -> PocError:
+        first = periods[0]
+        keys = listing([period.key for period in periods], most=8)
+        outside = [period for period in periods if not self.includes(period)]
+        remedy = f"Run `poc run {first.cadence} {first.key}`" + (" and the rest" if periods[1:] else "")
+        if outside:
+            remedy = f"The {outside[0]} is outside the data root: widen start or end in poc.toml"
+        return PocError(
+            f"{self.step.name} for the {self.period} needs {self._catalog.maker_of[table].name}, "
+            f"which is missing for the {first.cadence}{'s' if periods[1:] else ''} of {keys}. {remedy}."
+        )
+
+    # Users' files
+
+    def register(self, register: Register, *, required: bool = True) -> pd.DataFrame:
+        """`inputs/registers/<name>` in any format. One that is not required may be absent."""
+        assert register in self.step.registers, f"{self.step.name} must declare {register.name}"
+        if register.name not in self._registers:
+            source = self.file(f"registers/{register.name}")
+            if source is None and required:
+                problem = (
+                    f"there is no such file, and {self.step.name} needs it. `poc init` writes a blank one."
+                )
+                raise InputError(f"inputs/registers/{register.name}.csv", None, problem)
+            self._registers[register.name] = (
+                read_register(source, register) if source else empty_register(register)
+            )
+        return self._registers[register.name].copy(deep=False)
+
+    def file(self, path: str) -> Source | None:
+        """The one file under `inputs/` with this name or stem, in any letter case."""
+        sources = self._sources(Query(kind="file", path=path))
+        if len(sources) > 1:
+            raise InputError(
+                sources[0].name, None, f"{sources[1].name} has the same purpose. Keep one of them."
+            )
+        return sources[0] if sources else None
+
+    def folder(self, path: str) -> list[Source]:
+        """Every file below a folder of `inputs/`."""
+        return self._sources(Query(kind="folder", path=path))
+
+    def dated_files(
+        self, folder: DatedFolder, first_day: date | None = None, last_day: date | None = None
+    ) -> list[Source]:
+        """The files of a folder that cover any of these days: by default, of the period."""
+        first_day, last_day = first_day or self.period.start, last_day or self.period.last_day
+        return self._sources(Query(kind="dated", path=folder.path, first_day=first_day, last_day=last_day))
+
+    def _sources(self, query: Query) -> list[Source]:
+        files = self.reads.lookups[query] = self._inputs.files(self.step, query)
+        for file in files:
+            if file not in self.reads.sources:
+                self.reads.sources[file] = self._inputs.source(file)
+        return [self.reads.sources[file] for file in files]
+
+    # What the operator is told
+
+    def check(self, name: str, passed: bool, message: str) -> None:
+        """Report one of the step's declared checks. The message says what was measured."""
+        (declared,) = (check for check in self.step.checks if check.name == name)
+        if declared.blocking and not passed:
+            raise CheckFailedError(name, message)
+        self.reads.checks[name] = CheckResult(name=name, passed=bool(passed), message=message)
+
+    def note(self, text: str) -> None:
+        """A sentence for the asset's summary in the UI, kept in the manifest."""
+        if text not in self.reads.notes:
+            self.reads.notes.append(text)

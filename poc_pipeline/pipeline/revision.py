@@ -1,0 +1,87 @@
+"""A stored revision, from which one can walk to exactly the tables and files that it was made from."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from poc_pipeline.errors import PocError
+from poc_pipeline.periods import Period
+from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.inputs import RecordedInputs
+from poc_pipeline.registers.model import Register
+from poc_pipeline.registers.reader import empty_register, read_register
+from poc_pipeline.store.manifest import Manifest, Query
+from poc_pipeline.store.store import Store
+
+
+@dataclass(frozen=True)
+class Revision:
+    store: Store
+    manifest: Manifest
+
+    @classmethod
+    def current(cls, store: Store, asset: str, period: Period) -> "Revision | None":
+        manifest = store.current(asset, period.start)
+        return cls(store, manifest) if manifest else None
+
+    @classmethod
+    def required(cls, store: Store, asset: str, period: Period) -> "Revision":
+        if revision := cls.current(store, asset, period):
+            return revision
+        raise PocError(f"{asset} is missing for the {period}. Run `poc run {period.cadence} {period.key}`.")
+
+    @property
+    def period(self) -> Period:
+        return Period(self.manifest.period, catalog().steps[self.manifest.asset].cadence)
+
+    @property
+    def is_final(self) -> bool:
+        record = self.store.final_record(self.manifest.asset, self.manifest.period)
+        return record is not None and record.revisions[self.manifest.asset] == self.manifest.revision
+
+    def table(
+        self, name: str | None = None, columns: Sequence[str] | None = None, filters: Any = None
+    ) -> pd.DataFrame:
+        """One of this revision's tables: by default, the one named like the asset."""
+        name = name or self.manifest.asset
+        data = self.store.table_bytes(name, self.manifest.tables[name].sha256)
+        return catalog().table(name).from_parquet(data, columns, filters)
+
+    def register(self, register: Register) -> pd.DataFrame:
+        """A register as this revision read it."""
+        recorded = RecordedInputs(self.store, self.manifest)
+        query = Query(kind="file", path=f"registers/{register.name}")
+        files = recorded.files(catalog().steps[self.manifest.asset], query)
+        return read_register(recorded.source(files[0]), register) if files else empty_register(register)
+
+    def parents(self) -> list["Revision"]:
+        return [
+            Revision(self.store, self.store.manifest(upstream.asset, upstream.period, upstream.revision))
+            for upstream in self.manifest.upstream
+            if upstream.revision
+        ]
+
+    def lineage(self) -> Iterator["Revision"]:
+        """This revision and all that lie behind it, once each, nearest first."""
+        seen = {self.manifest.revision}
+        waiting = deque([self])
+        while waiting:
+            revision = waiting.popleft()
+            yield revision
+            for upstream in revision.manifest.upstream:
+                if upstream.revision and upstream.revision not in seen:
+                    seen.add(upstream.revision)
+                    manifest = self.store.manifest(upstream.asset, upstream.period, upstream.revision)
+                    waiting.append(Revision(self.store, manifest))
+
+    def behind(self, asset: str, period: Period | None = None) -> "Revision | None":
+        """An asset's nearest revision in the lineage: by default, for the period where this one starts."""
+        period = period or self.period.within(catalog().steps[asset].cadence)
+        wanted = (asset, period.start)
+        return next(
+            (found for found in self.lineage() if (found.manifest.asset, found.manifest.period) == wanted),
+            None,
+        )

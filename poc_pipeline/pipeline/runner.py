@@ -1,0 +1,91 @@
+"""Runs one step for one period: calculate, validate, publish."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.periods import Period
+from poc_pipeline.pipeline.build import Build, Progress, Reads
+from poc_pipeline.pipeline.catalog import Catalog, catalog
+from poc_pipeline.pipeline.inputs import Inputs, LiveInputs
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.step import Frames, Step
+from poc_pipeline.pipeline.version import code_version
+from poc_pipeline.store.manifest import Lookup, Manifest, Run, StoredTable, sha256_of
+
+
+@dataclass(frozen=True)
+class Calculated:
+    """A step's validated tables as Parquet, not yet published."""
+
+    tables: dict[str, bytes]
+    row_counts: dict[str, int]
+    reads: Reads
+
+
+@dataclass(frozen=True)
+class Published:
+    manifest: Manifest
+    is_final: bool
+
+
+def _quietly(done: int, total: int) -> None:
+    pass
+
+
+def calculate(
+    step: Step, period: Period, inputs: Inputs, steps: Catalog, progress: Progress = _quietly
+) -> Calculated:
+    build = Build(step, period, inputs, steps, progress)
+    frames = _frames(step, build)
+    tables, row_counts = {}, {}
+    for table in step.tables:
+        frame = frames[table.name].assign(**{step.cadence.value: np.datetime64(period.start, "s")})
+        tables[table.name] = table.to_parquet(table.validated(frame))
+        row_counts[table.name] = len(frame)
+    return Calculated(tables, row_counts, build.reads)
+
+
+def _frames(step: Step, build: Build) -> Frames:
+    if step.rule_sets and build.rule_set() not in step.rule_sets:
+        build.note(f"The {build.rule_set()} rules do not use this, so it is empty.")
+        return {table.name: table.empty() for table in step.tables}
+    result = step.calculate(build)
+    return {step.tables[0].name: result} if isinstance(result, pd.DataFrame) else result
+
+
+def run_step(
+    root: DataRoot,
+    step: Step,
+    period: Period,
+    run_id: str = "local",
+    progress: Progress = _quietly,
+    steps: Catalog | None = None,
+) -> Published:
+    """Publish a new revision, unless the current one is final. A failure publishes nothing."""
+    if final := root.store.final_record(step.name, period.start):
+        return Published(root.store.manifest(step.name, period.start, final.revisions[step.name]), True)
+    steps = steps or catalog()
+    result = calculate(step, period, LiveInputs(root, steps), steps, progress)
+    reads = result.reads
+    manifest = Manifest(
+        asset=step.name,
+        period=period.start,
+        tables={
+            name: StoredTable(sha256=sha256_of(data), rows=result.row_counts[name])
+            for name, data in result.tables.items()
+        },
+        # Oldest first, so that judging staleness never recurses down a long chain of months.
+        upstream=tuple(
+            sorted(reads.upstream.values(), key=lambda upstream: (upstream.period, upstream.asset))
+        ),
+        lookups=tuple(Lookup(query=query, files=files) for query, files in reads.lookups.items()),
+        parameters=tuple(reads.parameters[key] for key in sorted(reads.parameters)),
+        checks=tuple(reads.checks.values()),
+        notes=tuple(reads.notes),
+        code_version=code_version(),
+        run=Run(id=run_id, published_at=datetime.now(UTC)),
+    )
+    return Published(root.store.publish(manifest, result.tables, reads.sources.values()), False)

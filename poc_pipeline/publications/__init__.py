@@ -1,0 +1,1 @@
+"""Pages and workbooks that people send out, made from stored tables."""

@@ -1,0 +1,32 @@
+"""All the publications, and where their files go."""
+
+import importlib
+import pkgutil
+from functools import cache
+from pathlib import Path
+
+from poc_pipeline import publications
+from poc_pipeline.outputs.atomic import write_files
+from poc_pipeline.periods import Period
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.publications.publication import Publication
+
+
+@cache
+def all_publications() -> list[Publication]:
+    names = (
+        f"{publications.__name__}.{module.name}" for module in pkgutil.iter_modules(publications.__path__)
+    )
+    values = (value for name in names for value in vars(importlib.import_module(name)).values())
+    return sorted({value for value in values if isinstance(value, Publication)}, key=lambda found: found.name)
+
+
+def folder_of(root: DataRoot, period: Period) -> Path:
+    return root.reports / f"{period.cadence}s" / period.label
+
+
+def write_publication(root: DataRoot, publication: Publication, period: Period) -> list[Path]:
+    files = publication.render(root, period)
+    folder = folder_of(root, period)
+    write_files(folder, files)
+    return [folder / name for name in files]

@@ -1,0 +1,1 @@
+"""Dated parameters of the regulations, and a data root's settings."""

@@ -1,0 +1,1 @@
+"""The record: Parquet tables, manifests and archived inputs, all named by hash."""

@@ -1,0 +1,135 @@
+"""What a revision holds and everything that it was made from."""
+
+import hashlib
+import json
+from datetime import date, datetime
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, StringConstraints
+
+# These end up in paths, and a bundle's manifests come from someone else.
+Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
+Identifier = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]*$")]
+
+
+def sha256_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _canonical(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, indent=1, sort_keys=True, allow_nan=False).encode() + b"\n"
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Sealed(Record):
+    """A JSON file that carries the hash of the rest of itself, so that any changed byte shows."""
+
+    def to_bytes(self) -> bytes:
+        content = self.model_dump(mode="json")
+        return _canonical(content | {"seal": sha256_of(_canonical(content))})
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Raises ValueError unless these are exactly the bytes that were sealed."""
+        content = json.loads(data)
+        if not isinstance(content, dict) or _canonical(content) != data:
+            raise ValueError("not as it was written")
+        if content.pop("seal", None) != sha256_of(_canonical(content)):
+            raise ValueError("its seal does not match")
+        return cls.model_validate(content)
+
+
+class StoredTable(Record):
+    sha256: Sha256
+    rows: int
+
+
+class Upstream(Record):
+    """Tables read from another revision. `revision` is None where the step looked and found none."""
+
+    asset: Identifier
+    period: date
+    revision: Sha256 | None
+    tables: dict[Identifier, Sha256]
+
+
+class Query(Record):
+    """A request for input files: the one with this stem, all below this folder, or those for some days."""
+
+    kind: Literal["file", "folder", "dated"]
+    path: str
+    first_day: date | None = None
+    last_day: date | None = None
+
+
+class InputFile(Record):
+    name: str
+    sha256: Sha256
+
+
+class Lookup(Record):
+    """A request and its answer. An empty answer is kept too, so that a file arriving later shows."""
+
+    query: Query
+    files: tuple[InputFile, ...]
+
+
+class ParameterRead(Record):
+    name: str
+    day: date
+    value: bool | int | float | str
+    unit: str
+    clause: str
+    basis: str
+    overridden: bool
+
+
+class CheckResult(Record):
+    name: str
+    passed: bool
+    message: str
+
+
+class Run(Record):
+    id: str
+    published_at: datetime
+
+
+class Manifest(Sealed):
+    asset: Identifier
+    period: date
+    tables: dict[Identifier, StoredTable]
+    upstream: tuple[Upstream, ...]
+    lookups: tuple[Lookup, ...]
+    parameters: tuple[ParameterRead, ...]
+    checks: tuple[CheckResult, ...]
+    notes: tuple[str, ...]
+    code_version: str
+    run: Run
+
+    @cached_property
+    def revision(self) -> str:
+        """The hash of all but the run, so that equal inputs give an equal revision."""
+        return sha256_of(_canonical(self.model_dump(mode="json", exclude={"run"})))
+
+    @property
+    def content_hash(self) -> str:
+        """The hash of the tables alone."""
+        return sha256_of(_canonical({name: table.sha256 for name, table in self.tables.items()}))
+
+    @property
+    def files(self) -> list[InputFile]:
+        return list(dict.fromkeys(file for lookup in self.lookups for file in lookup.files))
+
+
+class FinalRecord(Sealed):
+    """Revisions that were issued, notified or declared together, and that nothing replaces."""
+
+    kind: Identifier
+    period: date
+    revisions: dict[Identifier, Sha256]
+    made_final_at: datetime

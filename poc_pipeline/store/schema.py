@@ -1,0 +1,145 @@
+"""A table's columns. One definition gives the pandera check, the Parquet types and the data dictionary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from poc_pipeline.errors import PocError
+from poc_pipeline.periods import TIMEZONE
+
+if TYPE_CHECKING:
+    import pandera.pandas as pandera
+
+
+class Type(StrEnum):
+    TEXT = "text"
+    LABEL = "label"  # text with few distinct values, for tables of millions of rows
+    NUMBER = "number"
+    INTEGER = "integer"
+    FLAG = "flag"
+    DATE = "date"
+    TIME = "time"
+
+
+_DTYPES: dict[Type, tuple[Any, pa.DataType]] = {
+    Type.TEXT: ("str", pa.string()),
+    Type.LABEL: ("category", pa.dictionary(pa.int32(), pa.string())),
+    Type.NUMBER: ("float64", pa.float64()),
+    Type.INTEGER: ("int64", pa.int64()),
+    Type.FLAG: ("bool", pa.bool_()),
+    Type.DATE: ("datetime64[s]", pa.date32()),
+    Type.TIME: (pd.DatetimeTZDtype("us", TIMEZONE), pa.timestamp("us", TIMEZONE)),
+}
+
+
+class SchemaError(PocError):
+    """A table broke its schema, and so was not published."""
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    type: Type
+    description: str
+    unit: str = ""
+    nullable: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: Sequence[str] = ()
+
+    @property
+    def dtype(self) -> Any:
+        return "Int64" if self.type is Type.INTEGER and self.nullable else _DTYPES[self.type][0]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    description: str
+    fields: Sequence[Field]
+    key: Sequence[str] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return [field.name for field in self.fields]
+
+    def empty(self) -> pd.DataFrame:
+        return pd.DataFrame({field.name: pd.Series(dtype=field.dtype) for field in self.fields})
+
+    def arrow_schema(self) -> pa.Schema:
+        return pa.schema([(field.name, _DTYPES[field.type][1]) for field in self.fields])
+
+    def pandera_schema(self) -> "pandera.DataFrameSchema":
+        import pandera.pandas as pandera  # takes a second, which readers need not pay
+
+        def column(field: Field) -> pandera.Column:
+            checks = []
+            if field.type is Type.NUMBER:
+                checks.append(pandera.Check(lambda values: ~np.isinf(values), error="is finite"))
+            if field.minimum is not None:
+                checks.append(pandera.Check.ge(field.minimum))
+            if field.maximum is not None:
+                checks.append(pandera.Check.le(field.maximum))
+            if field.choices:
+                checks.append(pandera.Check.isin(list(field.choices)))
+            return pandera.Column(checks=checks, nullable=field.nullable, description=field.description)
+
+        columns = {field.name: column(field) for field in self.fields}
+        return pandera.DataFrameSchema(columns, unique=list(self.key) or None, strict=True, name=self.name)
+
+    def validated(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """This table's columns of a frame, in their types, if every row passes."""
+        from pandera.errors import SchemaErrors
+
+        if frame.empty:
+            return self.empty()
+        typed = pd.DataFrame({field.name: self._typed(frame, field) for field in self.fields}, copy=False)
+        try:
+            return self.pandera_schema().validate(typed, lazy=True, inplace=True)
+        except SchemaErrors as errors:
+            first = errors.failure_cases.iloc[0]
+            row = "" if pd.isna(first["index"]) else f" The row is {_row_text(typed, int(first['index']))}."
+            problem = f'{first["column"]} = {first["failure_case"]} fails "{first["check"]}".{row}'
+            raise self._error(problem) from None
+
+    def to_parquet(self, validated: pd.DataFrame) -> bytes:
+        schema = self.arrow_schema()
+        # One chunk and no pandas metadata, so that the bytes depend on the values alone.
+        arrays = [pa.array(validated[field.name], from_pandas=True).cast(field.type) for field in schema]
+        sink = pa.BufferOutputStream()
+        pq.write_table(pa.table(arrays, schema=schema).combine_chunks(), sink, compression="zstd")
+        return sink.getvalue().to_pybytes()
+
+    def from_parquet(
+        self, data: bytes, columns: Sequence[str] | None = None, filters: Any = None
+    ) -> pd.DataFrame:
+        stored = pq.read_table(pa.BufferReader(data), columns=columns and list(columns), filters=filters)
+        frame = stored.to_pandas(date_as_object=False)
+        return frame.astype({field.name: field.dtype for field in self.fields if field.name in frame})
+
+    def _typed(self, frame: pd.DataFrame, field: Field) -> pd.Series:
+        if field.name not in frame:
+            raise self._error(f"it has no column {field.name}.")
+        values = frame[field.name].reset_index(drop=True)
+        # A plain cast would cut 1.5 paise to 1 and read a blank as true.
+        if field.type is Type.INTEGER and values.dtype.kind == "f" and (values.dropna() % 1 != 0).any():
+            raise self._error(f"{field.name} holds a fraction.")
+        if field.type is Type.FLAG and values.isna().any():
+            raise self._error(f"{field.name} holds a blank.")
+        try:
+            return values.astype(field.dtype)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise self._error(f"{field.name} is not all of type {field.type}: {error}.") from None
+
+    def _error(self, problem: str) -> SchemaError:
+        return SchemaError(f"The table {self.name} failed its check and was not published: {problem}")
+
+
+def _row_text(frame: pd.DataFrame, position: int) -> str:
+    return ", ".join(f"{name} {value}" for name, value in frame.iloc[position, :6].items())
