@@ -1,5 +1,6 @@
 """One column of a user's table, and reading it as text or as yes and no."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,14 +13,24 @@ import pyarrow.compute as pc
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.outputs.plain import unguard_formulas
-from poc_pipeline.registers.faults import FAULT_PATTERN, fault_problem
+from poc_pipeline.registers.marks import FAULT_PATTERN, fault_problem
 from poc_pipeline.registers.rows import quoted
 from poc_pipeline.registers.sheet import TEXT, as_mask, trimmed
 
 BLANK_WORDS = ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n")
+_LONGEST_VALUE = 100
+_DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "✓", "✔"), True) | dict.fromkeys(
     ("no", "n", "false", "f", "0", "0.0"), False
 )
+
+
+def plain_spelling(text: str) -> str:
+    """Lower case, with ordinary digits, dashes and spaces, and without Excel's mark for text."""
+    # Normalising would turn a footnote's raised digit into one more figure.
+    if len(text) > _LONGEST_VALUE or any(unicodedata.category(letter) == "No" for letter in text):
+        raise CellError("cannot be read. Write the number or date alone.")
+    return " ".join(unicodedata.normalize("NFKC", text).lower().translate(_DASHES).removeprefix("'").split())
 
 
 class CellError(ValueError):

@@ -1,7 +1,6 @@
 """Dates with the day first, months, and moments in Indian time."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import partial
@@ -10,17 +9,19 @@ import pandas as pd
 import pyarrow as pa
 
 from poc_pipeline.periods import IST, TIMEZONE
-from poc_pipeline.registers.cells import CellError, Cells
+from poc_pipeline.registers.cells import CellError, Cells, plain_spelling
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     name[:letters]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for letters in (3, 4, 9)
 }
 _WEEKDAY = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]?")
-_CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?(?: ?hrs\.?)?"
+_CLOCK = (
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[ap]\.?m\.?)?(?: ?hrs\.?)?"
+)
 _ZONE = r"(?P<zone>ist|z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)"
 _DAY_AND_CLOCK = re.compile(rf"(?P<day>.+?)(?:,? |t|_| at ){_CLOCK} ?{_ZONE}?")
-_DASHES = str.maketrans("−–‐‑", "----")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 # 1954 to 2119: wide enough for any contract, and narrow enough that a year or a quantity is no date.
 _EXCEL_SERIALS = range(20_000, 80_000)
@@ -86,10 +87,7 @@ def _checked(parse: Callable[[str, bool], datetime], month_first: bool, text: st
 
 
 def _plain(text: str) -> str:
-    if len(text) > 100:
-        raise CellError("is not a date or a time.")
-    plain = unicodedata.normalize("NFKC", text).lower().translate(_DASHES).removeprefix("'")
-    return " ".join(_WEEKDAY.sub("", plain).split())
+    return " ".join(_WEEKDAY.sub("", plain_spelling(text)).split())
 
 
 def _month(text: str, month_first: bool) -> datetime:

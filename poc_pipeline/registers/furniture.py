@@ -2,7 +2,6 @@
 
 import re
 from decimal import Decimal
-from itertools import zip_longest
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from poc_pipeline.registers.rows import quoted
 from poc_pipeline.registers.sheet import Sheet
 
 _TOTAL = re.compile(r"((grand|sub|net|all india)[ -]?)?(totals?|sum)( ?\(.*\))? ?[:=.-]*", re.IGNORECASE)
-_NAMED_TOTAL = re.compile(r"(sub[ -]?)?total\b.+|.+\b(sub)?total:?", re.IGNORECASE)
-_SURE_TOTAL = re.compile(r"(sub[ -]?total|total (of|for))\b.+", re.IGNORECASE)
-_COMPANY = re.compile(
-    r"\b(ltd|limited|pvt|llp|inc|corp\w*|energ\w+|power|solar|renewables?)\b", re.IGNORECASE
-)
+_SUBTOTAL = re.compile(r"(sub[ -]?total|total (of|for))\b.+", re.IGNORECASE)
+_NAMED_TOTAL = re.compile(r"total\b\W*(?P<after>.+)|(?P<before>.+?)\W*\b(sub[ -]?)?total:?", re.IGNORECASE)
+_COMPANY = re.compile(r"\b(ltd|limited|pvt|llp|inc|corp\w*|energies)\b", re.IGNORECASE)
 _NOTE = re.compile(
     r"#+ |\*+ |(notes?|sources?|n\.?b\.?) ?[:-]|(generated|printed|exported|prepared) (on|by|at)\b"
     r"|page \d+( of \d+)?$|\(?\d+ rows?( \w+)?\)?$|end of report$|\((all|rs|in|₹|amounts?|figures)\W.*\)$",
@@ -57,32 +54,39 @@ def _repeats_of(sheet: Sheet, header_row: int) -> np.ndarray:
 
 
 def _is_total(file: str, sheet: Sheet, row: int, is_data: np.ndarray) -> bool:
-    """A total row has its label and numbers, and no other text. A name that only resembles one is data."""
-    cells = sheet.row(row)
-    texts = [cell for cell in cells if cell.lower() not in BLANK_WORDS and not _is_figure(cell)]
-    if texts and all(_TOTAL.fullmatch(text) or _SURE_TOTAL.fullmatch(text) for text in texts):
-        return True
-    if len(texts) != 1 or not _NAMED_TOTAL.fullmatch(texts[0]) or _COMPANY.search(texts[0]):
+    """A total row has its label and figures. A name that resembles one is data, and doubt is an error."""
+    texts = [cell for cell in sheet.row(row) if cell.lower() not in BLANK_WORDS and not _is_figure(cell)]
+    is_label = [bool(_TOTAL.fullmatch(text) or _SUBTOTAL.fullmatch(text)) for text in texts]
+    if not texts or all(is_label):
+        return bool(texts)
+    named = _NAMED_TOTAL.fullmatch(texts[0]) if len(texts) == 1 and not _COMPANY.search(texts[0]) else None
+    if not (named or is_label[0]):
         return False
-    if _sums_rows_above(sheet, row, is_data):
+    summed = _rows_summed(sheet, row, is_data)
+    if summed and named and (named["before"] or named["after"] in summed[0]):
         return True
-    problem = (
-        f"{quoted(texts[0])} looks like a total, but is not the sum of the rows above it. "
-        'Delete the row if it is one. If it is a name, write it in full, with its "Ltd".'
-    )
-    raise InputError(file, f"row {sheet.row_numbers[row]}", problem)
-
-
-def _sums_rows_above(sheet: Sheet, row: int, is_data: np.ndarray) -> bool:
-    stated = [loose_number(cell) for cell in sheet.row(row)]
-    sums = [Decimal(0)] * len(stated)
-    for above in np.flatnonzero(is_data[:row])[::-1][:_MOST_ROWS_SUMMED]:
-        cells = sheet.row(above)[: len(stated)]
-        sums = [so_far + (loose_number(cell or "") or 0) for so_far, cell in zip_longest(sums, cells)]
-        pairs = [(figure, total) for figure, total in zip(stated, sums, strict=True) if figure is not None]
-        if all(abs(figure - total) <= abs(figure) / 10_000 for figure, total in pairs):
-            return True
+    if len(summed) > 1 or (named and named["before"]):
+        problem = (
+            f"{quoted(texts[0])} may be a total of the rows above it, or a row of its own. "
+            'Delete it if it is a total. If it is a name, write it in full, with its "Ltd".'
+        )
+        raise InputError(file, f"row {sheet.row_numbers[row]}", problem)
     return False
+
+
+def _rows_summed(sheet: Sheet, row: int, is_data: np.ndarray) -> list[list[str]]:
+    """The run of rows just above whose figures add up to this row's, if there is one."""
+    stated = {place: figure for place, cell in enumerate(sheet.row(row)) if (figure := loose_number(cell))}
+    sums = dict.fromkeys(stated, Decimal(0))
+    run = []
+    for above in np.flatnonzero(is_data[:row])[::-1][: _MOST_ROWS_SUMMED if stated else 0]:
+        run.append(sheet.row(above))
+        for place, cell in enumerate(run[-1]):
+            if place in sums:
+                sums[place] += loose_number(cell) or 0
+        if all(abs(figure - sums[place]) <= abs(figure) / 10_000 for place, figure in stated.items()):
+            return run
+    return []
 
 
 def _is_figure(cell: str) -> bool:

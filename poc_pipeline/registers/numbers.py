@@ -1,7 +1,6 @@
 """Numbers and money as people write them."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -10,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from poc_pipeline.registers.cells import CellError, Cells, matches
+from poc_pipeline.registers.cells import CellError, Cells, matches, plain_spelling
 from poc_pipeline.registers.units import RUPEE_SCALES, unit_words
 
 MAX_WHOLE = 10**17
@@ -20,7 +19,6 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d))*)(?P<exponent>e[-+]?\d{1,3})?"
     r"(?: ?/-)?(?P<after>-?) ?(?P<unit>[a-z%₹][a-z%₹/. ]*)?"
 )
-_MINUS_SIGNS = str.maketrans("−–‐‑", "----")
 _WHOLE_PART = re.compile(
     r"\d*|[1-9]\d{0,2}(_\d{3})+|[1-9]\d{0,2}(_\d\d)+_\d{3}|[1-9]\d?(_\d\d)*_\d{3}(_\d\d)+_\d{3}"
 )
@@ -126,13 +124,10 @@ class _Spelling:
     power: int
 
     def read(self, text: str) -> Decimal:
-        # NFKC would turn a footnote's raised digit into one more figure.
-        if len(text) > 100 or any(unicodedata.category(letter) == "No" for letter in text):
-            raise CellError("is not a number.")
-        plain = " ".join(unicodedata.normalize("NFKC", text).lower().translate(_MINUS_SIGNS).split())
+        plain = plain_spelling(text)
         if plain == "nil":
             return Decimal(0)
-        plain = re.sub(r"^(₹|rs\.?|inr)? ?\((.*\d.*)\)([^()]*)$", r"-\1\2\3", plain.removeprefix("'"))
+        plain = re.sub(r"^(₹|rs\.?|inr)? ?\((.*\d.*)\)([^()]*)$", r"-\1\2\3", plain)
         found = _NUMBER.fullmatch(plain)
         if not found or len(signs := found["before"] + found["sign"] + found["after"]) > 1:
             raise CellError("is not a number.")

@@ -8,9 +8,10 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from poc_pipeline.errors import InputError, PocError
-from poc_pipeline.registers.faults import MERGED
+from poc_pipeline.registers.legacy_excel import Marks, sheet_marks
+from poc_pipeline.registers.marks import ERROR, MERGED, percent_text
 from poc_pipeline.registers.sheet import TEXT, Sheet
-from poc_pipeline.registers.zipped import prepared
+from poc_pipeline.registers.zipped import check_extent, prepared
 from poc_pipeline.sources import Source
 
 _ZIP = b"PK\x03\x04"
@@ -37,19 +38,33 @@ def read_sheets(source: Source) -> tuple[list[Sheet], list[Sheet]]:
 
 
 def _read_sheets(source: Source) -> tuple[list[Sheet], list[Sheet]]:
-    data = prepared(source) if source.data.startswith(_ZIP) else source.data
+    if source.data.startswith(_ZIP):
+        data, marks = prepared(source), []
+    else:
+        data, marks = source.data, sheet_marks(source.data)
+        check_extent(source, sum(sheet.height * sheet.width for sheet in marks))
     visible: list[Sheet] = []
     hidden: list[Sheet] = []
     with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-        for about in book.sheets_metadata:
+        for index, about in enumerate(book.sheets_metadata):
             if about.typ == SheetTypeEnum.WorkSheet:
                 sheet = book.get_sheet_by_name(about.name)
                 rows = sheet.to_python(skip_empty_area=False)
+                if marks:
+                    _apply_marks(rows, marks[index])
                 _fill_merged(rows, sheet.merged_cell_ranges or [])
                 texts = pa.array([[_cell_text(value) for value in row] for row in rows], pa.list_(TEXT))
                 group = visible if about.visible == SheetVisibleEnum.Visible else hidden
                 group.append(Sheet.of(texts, None, about.name, ""))
     return visible, hidden
+
+
+def _apply_marks(rows: list[list[Any]], marks: Marks) -> None:
+    for row, column in marks.errors:
+        rows[row][column] = ERROR
+    for row, column in marks.percents:
+        if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
+            rows[row][column] = percent_text(rows[row][column])
 
 
 def _fill_merged(rows: list[list[Any]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:

@@ -49,6 +49,6 @@ def split_unit(name: str) -> tuple[str, list[str]]:
 
 def rupee_scale(text: str) -> int | None:
     """The power of ten that a text such as "YTC (Rs. crore)" names, if it names one."""
-    words = unit_words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d),(?=\d)", lambda gap: "" if gap[0] else " ", text))
+    words = unit_words(re.sub(r"(?<=\d),(?=\d)", "", text))
     powers = [RUPEE_SCALES[word] for word in words if word in RUPEE_SCALES]
     return sum(powers) if powers else None

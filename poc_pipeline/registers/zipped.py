@@ -7,11 +7,16 @@ first. It also lays each sheet out in full in memory, so we measure the sheets f
 import io
 import re
 import zipfile
-from decimal import Decimal
 from xml.etree import ElementTree
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.faults import ERROR, UNCALCULATED
+from poc_pipeline.registers.marks import (
+    BUILT_IN_PERCENT_FORMATS,
+    ERROR,
+    UNCALCULATED,
+    percent_text,
+    shows_percent,
+)
 from poc_pipeline.sources import Source
 
 MAX_EXPANDED_BYTES = 1024**3
@@ -22,15 +27,6 @@ _XLSX_PLACE = re.compile(rb"""[<:]c\s(?:[^<>]*?\s)?r=["']([A-Za-z]+)(\d+)["'][^<
 _XLSX_FORMULA = re.compile(rb"[<:]f[\s>/]")
 _XLSX_VALUE = re.compile(rb"[<:]v(?:\s[^<>]*)?>([^<]+)<")
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^<>]*?)?)(/?)>")
-
-
-def shows_percent(number_format: str) -> bool:
-    """A quoted or escaped sign is only a label, and does not scale the number."""
-    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
-
-
-def percent_text(fraction: float) -> str:
-    return f"{Decimal(f'{fraction:.15g}').scaleb(2):f}%"
 
 
 def prepared(source: Source) -> bytes:
@@ -56,7 +52,7 @@ def prepared(source: Source) -> bytes:
 
 def _prepared_xlsx(source: Source, parts: dict[str, bytes]) -> dict[str, bytes]:
     sheets = {name: xml for name, xml in parts.items() if b"sheetData" in xml}
-    _check_extent(source, sum(map(_xlsx_extent, sheets.values())))
+    check_extent(source, sum(map(_xlsx_extent, sheets.values())))
     _check_shared_text(source, parts.get("xl/sharedStrings.xml", b""), list(sheets.values()))
     percent_styles = _percent_styles(parts.get("xl/styles.xml", b"<none/>"))
     # Programs that cannot calculate store 0 for each formula, and ask the spreadsheet to do it on opening.
@@ -114,7 +110,7 @@ def _check_shared_text(source: Source, strings: bytes, sheets: list[bytes]) -> N
 
 def _percent_styles(styles_xml: bytes) -> set[int]:
     styles = ElementTree.fromstring(styles_xml)
-    formats = {"9": "0%", "10": "0.00%"}
+    formats = {str(number): code for number, code in BUILT_IN_PERCENT_FORMATS.items()}
     for entry in styles.iterfind("{*}numFmts/{*}numFmt"):
         formats[entry.get("numFmtId", "")] = entry.get("formatCode", "")
     used = (formats.get(style.get("numFmtId", ""), "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
@@ -122,7 +118,7 @@ def _percent_styles(styles_xml: bytes) -> set[int]:
 
 
 def _prepared_ods(source: Source, xml: bytes) -> bytes:
-    _check_extent(source, _ods_extent(xml))
+    check_extent(source, _ods_extent(xml))
 
     def as_text(tag: re.Match[bytes]) -> bytes:
         attributes = tag[2]
@@ -164,7 +160,7 @@ def _attribute(attributes: bytes, name: bytes) -> str:
     return found[1].decode() if found else ""
 
 
-def _check_extent(source: Source, cell_count: int) -> None:
+def check_extent(source: Source, cell_count: int) -> None:
     if cell_count > MAX_SHEET_CELLS:
         raise _too_large(source, f"spans {cell_count:,} cells, past the limit of {MAX_SHEET_CELLS:,}")
 

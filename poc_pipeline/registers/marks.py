@@ -1,10 +1,27 @@
-"""Cells that show something but hold no value. They are refused only in a column that is read."""
+"""Text for the workbook cells whose bare value would mislead.
+
+Those that hold no value are refused, but only in a column that is read.
+"""
+
+import re
+from decimal import Decimal
+
+BUILT_IN_PERCENT_FORMATS = {9: "0%", 10: "0.00%"}
 
 UNCALCULATED = "#UNCALCULATED!"
 MERGED = "#MERGED!"
 ERROR = "#ERROR!"
 
 FAULT_PATTERN = r"^(#[A-Z][A-Z/0_]+[!?]|#N/A|#{3,}|Err:\d{3})$|\x{FFFD}"
+
+
+def shows_percent(number_format: str) -> bool:
+    """A quoted or escaped sign is only a label, and does not scale the number."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+
+
+def percent_text(fraction: float) -> str:
+    return f"{Decimal(f'{fraction:.15g}').scaleb(2):f}%"
 
 
 def fault_problem(text: str) -> str:
