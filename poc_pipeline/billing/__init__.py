@@ -1,0 +1,1 @@
+"""Bills, the ledger and payments to licensees."""

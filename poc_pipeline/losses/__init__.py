@@ -1,0 +1,1 @@
+"""Weekly, zonal and applied losses."""

@@ -1,0 +1,1 @@
+"""From the cost of assets and the study to the rates that are notified."""

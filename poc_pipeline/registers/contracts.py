@@ -1,0 +1,88 @@
+"""Access contracts and short-term approvals."""
+
+import pandas as pd
+
+from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.registers.parties import Parties
+from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
+
+MAX_MW = 1_000_000
+
+CONTRACTS = Register(
+    "contracts",
+    "Long- and medium-term access, and GNA. Power with a seller and no buyer is untied.",
+    (
+        Column("contract", Kind.TEXT, "Its reference.", aliases=("id",)),
+        Column("kind", Kind.TEXT, "The kind of access.", choices=("lta", "mtoa", "gna"), aliases=("type",)),
+        Column("seller", Kind.TEXT, "The injecting DIC. Blank for GNA.", required=False),
+        Column("buyer", Kind.TEXT, "The drawing DIC. Blank for untied power.", required=False),
+        Column("target_region", Kind.TEXT, "Where untied power goes.", required=False),
+        Column("mw", Kind.NUMBER, "The access granted.", minimum=0, maximum=MAX_MW),
+        Column(
+            "operational_mw", Kind.NUMBER, "What a late seller pays on, if less.", required=False, minimum=0
+        ),
+        Column("start", Kind.DATE, "Its first day.", aliases=("from", "start_date")),
+        Column("end", Kind.DATE, "Its last day.", required=False, aliases=("to", "until", "end_date")),
+        Column(
+            "granted_on", Kind.DATE, "Rates leave out access granted within their quarter.", required=False
+        ),
+    ),
+    key=("contract",),
+)
+
+SHORT_TERM = Register(
+    "short_term",
+    "Approved short-term access.",
+    (
+        Column("approval", Kind.TEXT, "Its reference. It may have several rows.", aliases=("id",)),
+        Column(
+            "kind", Kind.TEXT, "How it was traded.", choices=("bilateral", "collective"), aliases=("type",)
+        ),
+        Column(
+            "seller", Kind.TEXT, "The injecting DIC. Blank for a purchase on an exchange.", required=False
+        ),
+        Column("buyer", Kind.TEXT, "The drawing DIC. Blank for a sale on an exchange.", required=False),
+        Column("mw", Kind.NUMBER, "At the regional periphery.", minimum=0, maximum=MAX_MW),
+        Column("start", Kind.TIME, "The start of its first block.", aliases=("from",)),
+        Column("end", Kind.TIME, "The end of its last block.", aliases=("to", "until")),
+    ),
+    key=("approval", "start"),
+)
+
+
+def checked_contracts(contracts: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+    """Sorted, with listed names, and with a tied contract's target region taken from its buyer."""
+    contracts = _with_parties(contracts, parties)
+    untied = contracts["buyer"] == ""
+    refuse_blank(contracts, "buyer", contracts["kind"] == "gna", "GNA is held by a drawer")
+    refuse_blank(contracts, "target_region", untied, "power with no buyer needs one")
+    refuse_rows(
+        contracts,
+        contracts["operational_mw"] > contracts["mw"],
+        lambda row: "operational_mw is more than mw.",
+    )
+    named_region = parties.region_names.resolve(contracts, "target_region")
+    return contracts.assign(
+        target_region=named_region.where(untied, contracts["buyer"].map(parties.dics["region"])),
+        operational_mw=contracts["operational_mw"].fillna(contracts["mw"]),
+    ).sort_values("contract", ignore_index=True)
+
+
+def checked_short_term(approvals: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+    approvals = _with_parties(approvals, parties)
+    refuse_rows(
+        approvals,
+        approvals["end"] == approvals["start"],
+        lambda row: "end equals start. For a whole day, end at 24:00.",
+    )
+    for column in ("start", "end"):
+        off_block = approvals[column] != approvals[column].dt.floor("15min")
+        refuse_rows(approvals, off_block, lambda row: "start and end must fall on a quarter of an hour.")
+    return approvals.sort_values(["approval", "start"], ignore_index=True)
+
+
+def _with_parties(rows: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+    rows = rows.assign(**{side: parties.dic_names.resolve(rows, side) for side in ("seller", "buyer")})
+    refuse_blank(rows, "seller", rows["buyer"] == "", "so is buyer")
+    refuse_reversed(rows, "start", "end")
+    return rows

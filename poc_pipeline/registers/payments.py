@@ -1,0 +1,52 @@
+"""Money that has come in, or is owed from before, or is waived."""
+
+import pandas as pd
+
+from poc_pipeline.registers.assets import MAX_RS
+from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.registers.parties import Parties
+from poc_pipeline.registers.validity import refuse_blank
+
+RECEIPTS = Register(
+    "receipts",
+    "Payments of bills, and short-term charges collected outside them.",
+    (
+        Column("received_on", Kind.DATE, "It is disbursed in this month.", aliases=("date",)),
+        Column("kind", Kind.TEXT, "What was paid.", choices=("bill", "short_term"), aliases=("type",)),
+        Column("dic", Kind.TEXT, "Who paid. May be blank for short-term charges.", required=False),
+        Column("amount_rs", Kind.PAISE, "Negative for a refund.", minimum=-MAX_RS, maximum=MAX_RS),
+        Column("for_month", Kind.MONTH, "The month of access, if not that of the receipt.", required=False),
+    ),
+)
+
+OPENING_BALANCES = Register(
+    "opening_balances",
+    "What each licensee was due, and nobody had been billed for, when the data root starts.",
+    (
+        Column("licensee", Kind.TEXT, "As in assets."),
+        Column("amount_rs", Kind.PAISE, "Negative if over-recovered.", minimum=-MAX_RS, maximum=MAX_RS),
+    ),
+    key=("licensee",),
+)
+
+WAIVERS = Register(
+    "waivers",
+    "Under the 2020 rules, the part of a drawer's charges that is waived.",
+    (
+        Column("dic", Kind.TEXT, "As in dics."),
+        Column("waiver_pct", Kind.NUMBER, "The part waived.", minimum=0, maximum=100),
+        Column("first_month", Kind.MONTH, "Blank for all earlier months.", required=False),
+        Column("last_month", Kind.MONTH, "Blank for all later months.", required=False),
+    ),
+    key=("dic", "first_month"),
+)
+
+
+def checked_receipts(receipts: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+    refuse_blank(receipts, "dic", receipts["kind"] == "bill", "a bill is paid by someone")
+    received_in = receipts["received_on"].to_numpy("datetime64[M]").astype("datetime64[s]")
+    return receipts.assign(
+        dic=parties.dic_names.resolve(receipts, "dic"),
+        received_in=received_in,
+        for_month=receipts["for_month"].where(receipts["for_month"].notna(), received_in),
+    )

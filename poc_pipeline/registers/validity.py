@@ -1,0 +1,23 @@
+"""Rules that span a row's cells, checked after a register is read."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from poc_pipeline.registers.rows import row_error
+
+
+def refuse_rows(frame: pd.DataFrame, faulty: pd.Series, problem: Callable[[Any], str]) -> None:
+    """Raise for the first faulty row, if there is one."""
+    for row in frame[faulty.to_numpy()].head(1).itertuples():
+        raise row_error(row, problem(row))
+
+
+def refuse_reversed(frame: pd.DataFrame, first: str, last: str) -> None:
+    refuse_rows(frame, frame[last] < frame[first], lambda row: f"{last} is before {first}. Check the dates.")
+
+
+def refuse_blank(frame: pd.DataFrame, column: str, where: pd.Series, why: str) -> None:
+    blank = frame[column].isna() | (frame[column] == "")
+    refuse_rows(frame, blank & where, lambda row: f"{column} is blank, and {why}. Fill it in.")
