@@ -1,0 +1,49 @@
+"""Columns and registers that many steps share."""
+
+import pandas as pd
+
+from poc_pipeline.pipeline.build import Build
+from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
+from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
+from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
+from poc_pipeline.store.schema import Field, Type
+
+PARTIES = (DICS, ZONES)
+COSTS = (ASSETS, YTC_REVISIONS)
+QUARTERLY_RULES = ("2011", "2015")
+MONTHLY_RULES = ("2020",)
+
+DIC = Field("dic", Type.TEXT, "The customer.")
+ZONE = Field("zone", Type.TEXT, "The zone.")
+REGION = Field("region", Type.TEXT, "The region.")
+SIDE = Field("side", Type.TEXT, "Injection or withdrawal.", choices=SIDES)
+
+
+def text(name: str, description: str) -> Field:
+    return Field(name, Type.TEXT, description)
+
+
+def number(name: str, description: str, unit: str = "", *, nullable: bool = False) -> Field:
+    return Field(name, Type.NUMBER, description, unit, nullable)
+
+
+def mw(name: str, description: str) -> Field:
+    return Field(name, Type.NUMBER, description, "MW", minimum=0)
+
+
+def paise(name: str, description: str, *, minimum: int | None = None, nullable: bool = False) -> Field:
+    return Field(name, Type.INTEGER, description, "paise", nullable, minimum)
+
+
+def read_parties(build: Build) -> Parties:
+    return Parties.of(build.register(DICS), build.register(ZONES))
+
+
+def read_contracts(build: Build, parties: Parties) -> pd.DataFrame:
+    return checked_contracts(build.register(CONTRACTS), parties)
+
+
+def read_costs(build: Build, parties: Parties) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The assets, and the revisions of their yearly charges."""
+    assets = checked_assets(build.register(ASSETS), parties)
+    return assets, checked_revisions(build.register(YTC_REVISIONS, required=False), assets)
