@@ -1,0 +1,216 @@
+"""Splits a raw file into its sections of records."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from poc_pipeline.errors import InputError
+from poc_pipeline.network.psse.layouts import VERSIONS, Field, sections
+from poc_pipeline.network.psse.lines import Line, Lines, Record
+from poc_pipeline.sources import Source
+
+_NUMBER = Field("a value", float, 0.0, required=False)
+_COUNT = Field("a count or number", int, 0, required=True)
+_EVERY_SECTION = set(sections(VERSIONS[-1]))
+_ISOLATED = 4
+
+
+@dataclass
+class RawFile:
+    name: str
+    base_mva: float
+    records: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    notes: list[str] = field(default_factory=list)
+    # PSS/E solves a branch with no resistance and at most this reactance as a tie.
+    tie_threshold_pu: float = 1e-4
+
+    @cached_property
+    def _buses(self) -> dict[int, Record]:
+        return {abs(bus.I): bus for bus in self.records["bus"]}
+
+    def bus(self, record: Record, end: str = "I") -> Record:
+        """The bus at one end of a record. A minus sign only marks the metered end."""
+        number = abs(record.get(end, 0))
+        if number not in self._buses:
+            raise record.error(f"bus {number} is not in the bus data. Add it, or correct this record.")
+        return self._buses[number]
+
+    def connected(self, *records: Record, end: str = "I") -> bool:
+        return all(self.bus(record, end).IDE != _ISOLATED for record in records)
+
+
+def parse_raw(source: Source) -> RawFile:
+    lines = Lines(source)
+    raw = _read_heading(lines)
+    last_end = None
+    for section in sections(lines.version):
+        line = lines.peek()
+        if line is None:
+            _note_early_end(lines, raw, section, last_end)
+        if line is None or line.ends_file:
+            return raw
+        last_end = _read_section(lines, section, raw.records[section])
+    while (line := lines.peek()) and not line.ends_file:
+        if not lines.take("last").ends_section:
+            problem = f"data goes on after the last section of version {lines.version}. Check the version on line 1."
+            raise lines.error(line.number, problem)
+    return raw
+
+
+def _read_heading(lines: Lines) -> RawFile:
+    first = lines.take("header")
+    header = lines.record("header", first)
+    lines.skip_titles()
+    raw = RawFile(lines.file, header.SBASE)
+    if header.SBASE <= 0:
+        raise header.error(f"the system base is {header.SBASE:g} MVA. It must be above 0.")
+    named = re.search(r"PSS\S*E[- ]*(\d\d)\b", first.comment, re.IGNORECASE)
+    lines.version = header.REV or (int(named[1]) if named else _version_from_layout(lines, raw))
+    if lines.version not in VERSIONS:
+        problem = f"this is version {lines.version}. Save the case as a raw file of version 29 to 35."
+        raise header.error(problem)
+    if lines.version >= 34:
+        _read_system_data(lines, raw)
+    return raw
+
+
+def _version_from_layout(lines: Lines, raw: RawFile) -> int:
+    """Up to version 30 a bus has eleven fields. Only 34 and later start with words."""
+    cells = line.cells if (line := lines.peek()) else [""]
+    if cells[0].isalpha():
+        raise lines.error(1, "the file does not give its version. Add 34 or 35 as the third value.")
+    version = 30 if len(cells) in (10, 11) else 33
+    raw.notes.append(f"The file does not give its version. Its buses are laid out as in version {version}.")
+    return version
+
+
+def _read_system_data(lines: Lines, raw: RawFile) -> None:
+    while (line := lines.peek()) and line.cells[0][:1].isalpha() and not line.ends_file:
+        if threshold := re.search(r"THRSHZ\s*=\s*(\S+)", " ".join(lines.take("system").cells), re.IGNORECASE):
+            raw.tie_threshold_pu = lines.value("system", line, _NUMBER, threshold[1])
+    if line and line.ends_section:
+        lines.take("system")
+
+
+def _note_early_end(lines: Lines, raw: RawFile, missing: str, last_end: Line | None) -> None:
+    """Later sections may be left off, but a file that stops before its network is whole was cut."""
+    order = sections(lines.version)
+    announced = last_end is None or "BEGIN" in last_end.comment.upper()
+    if order.index(missing) <= order.index("transformer" if announced else "branch"):
+        raise lines.cut_off(missing)
+    if order.index(missing) <= order.index("switched shunt"):
+        raw.notes.append(f"The file ends before its {missing} data, with no Q. Check that it is not cut off.")
+
+
+def _read_section(lines: Lines, section: str, records: list[Record]) -> Line | None:
+    """Read records up to the section's end, and return the line that ends it."""
+    read = _LONG_RECORDS.get(section, lambda lines: lines.take_record(section))
+    while (line := lines.peek()) and not (line.ends_section or line.ends_file):
+        records.append(read(lines))
+    if line is None:
+        raise lines.cut_off(section)
+    if line.ends_file:
+        return None
+    label = re.search(r"END OF (.*?) DATA", line.comment.upper())
+    if records and label and label[1].lower() in _EVERY_SECTION - {section}:
+        problem = (
+            f"this ends the {label[1].lower()} data, but the {section} data was being read. "
+            "A line with 0 is missing or extra above, or the version on line 1 is wrong."
+        )
+        raise lines.error(line.number, problem)
+    return lines.take(section)
+
+
+def _take_parts(lines: Lines, record: Record, kinds: list[str]) -> Record:
+    for kind in kinds:
+        line = lines.take(kind)
+        if line.ends_file or (line.ends_section and "END" in line.comment.upper()):
+            raise lines.error(
+                line.number, f"the record that starts on line {record.line} lacks its {kind} line."
+            )
+        record.parts.append(lines.record(kind, line))
+    return record
+
+
+def _transformer(lines: Lines) -> Record:
+    record = lines.take_record("transformer")
+    if record.K:
+        return _take_parts(lines, record, ["three-winding impedance", "winding", "winding", "winding"])
+    return _take_parts(lines, record, ["two-winding impedance", "winding", "second winding"])
+
+
+def _multi_terminal(lines: Lines) -> Record:
+    record = lines.take_record("multi-terminal dc")
+    for count, kind in (("NCONV", "multi-terminal converter"), ("NDCBS", "dc bus"), ("NDCLN", "dc branch")):
+        _take_parts(lines, record, [kind] * record.code(count, range(1000)))
+    return record
+
+
+def _correction_table(lines: Lines) -> Record:
+    """Pairs of setting and factor. From version 34 a factor is complex, and a table may run over lines."""
+    line = lines.take("impedance correction")
+    number = lines.value("impedance correction", line, _COUNT, line.cells[0])
+    values = [lines.value("impedance correction", line, _NUMBER, cell) for cell in line.cells[1:]]
+    width = 3 if lines.version >= 34 and len(values) % 3 == 0 else 2
+    while width == 3 and any(values[-2:]) and (more := lines.peek()) and len(more.cells) % 3 == 0:
+        values += [lines.value("impedance correction", more, _NUMBER, cell) for cell in lines.take("").cells]
+    points = [(values[at], complex(*values[at + 1 : at + width])) for at in range(0, len(values) - 1, width)]
+    return Record(lines.file, line.number, {"I": number, "POINTS": [point for point in points if point[1]]})
+
+
+def _switched_shunt(lines: Lines) -> Record:
+    line = lines.take("switched shunt")
+    if lines.version == 29:
+        # Releases of version 29 differ in whether RMPCT and RMIDNT stand before BINIT.
+        quoted = [cell.startswith(("'", '"')) for cell in [*line.cells[5:7], "", ""]]
+        absent = 1 if quoted[0] else 0 if quoted[1] or line.cells[6:7] == [""] else 2
+        line.cells[5:5] = [""] * absent
+    return lines.record("switched shunt", line)
+
+
+def _gne(lines: Lines) -> Record:
+    """After its buses come three counts, then status, owner and metered end, then the counted values."""
+    line = lines.take("gne")
+    record, cells = lines.record("gne", line), list(line.cells)
+    start = 3 + record.code("NTERM", range(1000))
+    while len(cells) < start + 4:
+        cells += lines.take("gne").cells
+    *counts, status = (lines.value("gne", line, _COUNT, cell) for cell in cells[start : start + 4])
+    if status:
+        raise not_modelled(record, f'GNE device "{record.NAME}"')
+    while len(cells) < start + 6 + sum(counts):
+        cells += lines.take("gne").cells
+    return record
+
+
+def _substation(lines: Lines) -> Record:
+    record = lines.take_record("substation")
+    for kind in ("node", "substation switch", "terminal"):
+        group = Record(lines.file, record.line, {})
+        while not (line := lines.take("substation")).ends_section:
+            group.parts.append(lines.record(kind, line))
+        record.parts.append(group)
+    return record
+
+
+def not_modelled(record: Record, what: str) -> InputError:
+    return record.error(
+        f"{what} is in service, and is not modelled. "
+        "Replace it with a load or generator of its solved MW and MVAr, or take it out of service."
+    )
+
+
+_LONG_RECORDS: dict[str, Callable[[Lines], Record]] = {
+    "transformer": _transformer,
+    "two-terminal dc": lambda lines: _take_parts(
+        lines, lines.take_record("two-terminal dc"), ["converter"] * 2
+    ),
+    "vsc dc line": lambda lines: _take_parts(lines, lines.take_record("vsc dc line"), ["vsc converter"] * 2),
+    "impedance correction": _correction_table,
+    "multi-terminal dc": _multi_terminal,
+    "switched shunt": _switched_shunt,
+    "gne": _gne,
+    "substation": _substation,
+}
