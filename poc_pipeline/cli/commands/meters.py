@@ -1,0 +1,128 @@
+"""`poc meters`: read, compute and check loose meter files."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from poc_pipeline.cli.terminal import note, print_table, progress
+from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.sources import Source, read_sources
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from poc_pipeline.meters.loose import LooseFiles
+
+app = typer.Typer()
+meters = typer.Typer(help="Read, compute and check meter files, with no data root.", no_args_is_help=True)
+app.add_typer(meters, name="meters")
+
+
+class Missing(StrEnum):
+    STOP = "stop"
+    ZERO = "zero"
+
+
+def _file(help_text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="FILE", help=help_text, show_default=False)
+
+
+Raw = Annotated[list[Path], typer.Argument(help=".npc, .NPD and .MWH files, tables, folders and zips.")]
+MasterFile = Annotated[Path, _file("master.dat, or the master register.")]
+FormulaFile = Annotated[Path | None, _file("FICTMTRS.CFG.")]
+PairFile = Annotated[Path | None, _file("The meter_pairs register: check meters and far ends.")]
+RepairFile = Annotated[Path | None, _file("The meter_repairs register.")]
+Out = Annotated[Path | None, _file("Write to a .csv, .parquet or .xlsx file, and print nothing.")]
+Week = Annotated[str | None, typer.Option(metavar="DATE", help="Keep to the week that holds this day.")]
+
+
+@meters.command()
+def read(
+    raw: Raw,
+    master: Annotated[Path | None, _file("The master register, for each meter's frequency scale.")] = None,
+    week: Week = None,
+    keep_conflicts: Annotated[
+        bool, typer.Option("--keep-conflicts", help="Where files disagree, list each value and go on.")
+    ] = False,
+    out: Out = None,
+) -> None:
+    """List each meter's secondary Wh, frequency and flags, block by block."""
+    from poc_pipeline.meters.loose import readings_table
+
+    with progress("Reading meter files"):
+        table = readings_table(_files(raw, week, out, master=master), keep_conflicts, note)
+    _deliver(table, out)
+
+
+@meters.command()
+def compute(
+    raw: Raw,
+    master: MasterFile,
+    formulas: FormulaFile = None,
+    missing: Annotated[Missing, typer.Option(help="What a needed meter with no data does.")] = Missing.STOP,
+    pairs: PairFile = None,
+    repairs: RepairFile = None,
+    week: Week = None,
+    out: Out = None,
+    mwh_folder: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a .MWH file for each location and whole day.")
+    ] = None,
+) -> None:
+    """Work out the block MWh of each real and fictitious location."""
+    from poc_pipeline.meters.frames import energy_frame
+    from poc_pipeline.meters.loose import computed_energy
+    from poc_pipeline.meters.raw.processed_writer import processed_files
+    from poc_pipeline.outputs.atomic import write_files
+
+    with progress("Computing block energy"):
+        files = _files(raw, week, out, master=master, formulas=formulas, pairs=pairs, repairs=repairs)
+        energy, wanted = computed_energy(files, missing is Missing.ZERO, note)
+    if out or not mwh_folder:
+        _deliver(energy_frame(energy, wanted), out)
+    if mwh_folder:
+        texts = processed_files(energy, wanted, _fictitious_names(formulas))
+        write_files(mwh_folder, texts)
+        note(f"Wrote {len(texts):,} .MWH files under {mwh_folder}.")
+
+
+def _files(
+    raw: list[Path], week: str | None, out: Path | None, *others: Path | None, **named: Path | None
+) -> "LooseFiles":
+    from poc_pipeline.errors import UsageError
+    from poc_pipeline.meters.loose import LooseFiles
+    from poc_pipeline.outputs.tables import check_table_path
+
+    period = Period.parse(Cadence.WEEK, week) if week else None
+    registers = {path.resolve() for path in (*others, *named.values()) if path}
+    if out:
+        check_table_path(out)
+        if out.resolve() in registers | {path.resolve() for path in raw}:
+            raise UsageError(f"{out} is one of the inputs. Give --out another name.")
+    # A folder of readings often holds the master too, and the last run's output.
+    not_raw = registers | ({out.resolve()} if out else set())
+    sources = [
+        each for path in raw for each in read_sources(path) if Path(each.name).resolve() not in not_raw
+    ]
+    return LooseFiles(sources, period, **{name: Source.read(path) for name, path in named.items() if path})
+
+
+def _fictitious_names(formulas: Path | None) -> dict[str, str]:
+    """The names in the FICTMTRS.DAT that lies beside the formulas, if one does."""
+    from poc_pipeline.meters.formulas import read_fictitious_names
+
+    for path in sorted(formulas.parent.iterdir()) if formulas else ():
+        if formulas and path.name.lower() == f"{formulas.stem.lower()}.dat":
+            return read_fictitious_names(Source.read(path))
+    return {}
+
+
+def _deliver(table: "pd.DataFrame", out: Path | None) -> None:
+    from poc_pipeline.outputs.tables import write_table
+
+    if out:
+        write_table(table, out)
+        note(f"Wrote {len(table):,} rows to {out}.")
+    else:
+        print_table(table)

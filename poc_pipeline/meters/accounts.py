@@ -1,0 +1,92 @@
+"""A region's accounts: the entities and neighbouring regions whose energy makes up its loss."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.errors import InputError
+from poc_pipeline.meters.blocks import EARLIEST, LATEST, day_number
+from poc_pipeline.periods import BLOCKS_PER_DAY
+from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.registers.names import fold
+from poc_pipeline.registers.rows import row_error
+
+KINDS = ("entity", "region")
+
+ACCOUNTS = Register(
+    "accounts",
+    "Who feeds and draws from each region, and the location that meters each.",
+    (
+        Column("region", Kind.TEXT, "The region whose loss this account enters"),
+        Column("entity", Kind.TEXT, "A DIC, another entity, or a neighbouring region", aliases=("account",)),
+        Column("location", Kind.TEXT, "A real or fictitious location", aliases=("location_id", "loc_id")),
+        Column("sign", Kind.INTEGER, "1 if the location reads positive when it feeds the region, else -1"),
+        Column("kind", Kind.TEXT, "region for a neighbouring region", False, choices=KINDS, default="entity"),
+        Column("exempt", Kind.FLAG, "Whether it is a renewable that bears no loss", required=False),
+        Column("valid_from", Kind.DATE, "The first day", required=False, aliases=("from", "start")),
+        Column("valid_to", Kind.DATE, "The last day", required=False, aliases=("to", "end")),
+    ),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    region: str
+    entity: str
+    kind: str
+    exempt: bool
+    location: str
+    sign: int
+    start: int
+    stop: int
+    file: str
+    line: int
+
+    def open_in(self, blocks: np.ndarray) -> np.ndarray:
+        return (self.start <= blocks) & (blocks < self.stop)
+
+    def error(self, problem: str) -> InputError:
+        return InputError(self.file, f"row {self.line}", problem)
+
+
+def accounts_between(register: pd.DataFrame, start: int, stop: int) -> list[Account]:
+    """The accounts that are open at any time between two blocks."""
+    # One region, however it is typed, keeps its first spelling.
+    regions = {fold(name): name for name in reversed(register.region.tolist())}
+    accounts = []
+    for row in register.itertuples():
+        if row.sign not in (1, -1):
+            raise row_error(row, f"the sign is {row.sign}. It must be 1 or -1.")
+        first = EARLIEST if pd.isna(row.valid_from) else _first_block(row.valid_from)
+        end = LATEST if pd.isna(row.valid_to) else _first_block(row.valid_to + timedelta(days=1))
+        if end <= first:
+            raise row_error(row, "valid_to is before valid_from. Correct one of them.")
+        if first < stop and start < end:
+            entity = regions.get(fold(row.entity), row.entity) if row.kind == "region" else row.entity
+            who = regions[fold(row.region)], entity, row.kind, row.exempt, row.location.upper(), row.sign
+            accounts.append(Account(*who, first, end, row.source_file, row.source_row))
+    accounts.sort(key=lambda each: (each.region, each.location, each.start))
+    for earlier, later in pairwise(accounts):
+        if (earlier.region, earlier.location) == (
+            later.region,
+            later.location,
+        ) and later.start < earlier.stop:
+            raise later.error(
+                f"row {earlier.line} already counts {later.location} in {later.region}. Remove one."
+            )
+    return sorted(accounts, key=lambda each: (each.region, each.entity))
+
+
+def needed_blocks(accounts: list[Account], blocks: np.ndarray) -> dict[str, np.ndarray]:
+    needed: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(blocks), bool))
+    for account in accounts:
+        needed[account.location] |= account.open_in(blocks)
+    return dict(needed)
+
+
+def _first_block(day: pd.Timestamp) -> int:
+    return day_number(day.date()) * BLOCKS_PER_DAY

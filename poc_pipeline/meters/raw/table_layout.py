@@ -1,0 +1,116 @@
+"""Which columns of a table of readings hold the meter, the time and the value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.errors import InputError, listing
+from poc_pipeline.periods import BLOCK, TIMEZONE
+from poc_pipeline.registers.cells import matches
+from poc_pipeline.registers.dates import parse_clock_times, parse_dates, parse_times
+from poc_pipeline.registers.grid import Grid
+from poc_pipeline.registers.headers import header_key
+from poc_pipeline.registers.numbers import parse_integers
+from poc_pipeline.registers.rows import quoted
+
+_SPELLINGS = {
+    "time": "time timestamp datetime dateandtime blockstart start starttime intervalstart from",
+    "end": "blockend end endtime intervalend to",
+    "date": "date day",
+    "block": "block blockno blocknumber timeblock",
+    "meter": "meter meterno meternumber meterid meterserial meterserialno serial",
+    "location": "location locationid locid",
+    "wh": "value wh valuewh energy energywh reading readingwh secondarywh",
+    "mwh": "mwh valuemwh energymwh",
+    "frequency": "frequency frequencyhz freq freqhz hz",
+    "flags": "flags",
+    "ignored": "sno slno srno serialno index week weekday remark remarks note notes total",
+}
+_ROLE_OF = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_FIVE_MINUTES = BLOCK / 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Places of columns. A table with no `name` column is wide, with a column of `values` for each meter."""
+
+    roles: dict[str, int]
+    name: int | None
+    values: list[int]
+    in_mwh: bool = False
+
+    @property
+    def flags(self) -> int | None:
+        return self.roles.get("flags")
+
+    @property
+    def frequency(self) -> int | None:
+        return self.roles.get("frequency")
+
+    def start_times(self, grid: Grid, rows: np.ndarray, meters: np.ndarray) -> pd.Series:
+        """When the block of each entry starts, given the entries' rows and meters."""
+        role = next(role for role in ("time", "end", "block", "date") if role in self.roles)
+        cells = grid.cells(self.roles[role])
+        times = self._times(grid, role)
+        has_value = np.bincount(rows, minlength=len(grid)) > 0
+        cells.refuse(has_value & times.isna().to_numpy(), "gives no time for this row's readings.")
+        cells.refuse(
+            has_value & ~times.dt.year.between(1970, 2099).to_numpy(), "is too far from the present."
+        )
+        off_grid = has_value & (times != times.dt.floor(_FIVE_MINUTES)).to_numpy()
+        cells.refuse(off_grid, "does not start a block of 15 or 5 minutes.")
+        times = times.take(rows).reset_index(drop=True)
+        minutes = times.dt.minute.to_numpy()
+        if len(set(times.head(10_000))) > 2 and not (minutes % 30).any():
+            problem = "no time is at a quarter past or a quarter to. Give blocks of 15 or 5 minutes."
+            raise InputError(grid.file, grid.header_place, problem)
+        if role == "end":
+            is_short = np.isin(meters, meters[minutes % 15 > 0])
+            times -= np.where(is_short, 5, 15).astype("timedelta64[m]")
+        return times
+
+    def _times(self, grid: Grid, role: str) -> pd.Series:
+        cells = grid.cells(self.roles[role])
+        if role == "date" or "date" not in self.roles or matches(cells.text[:50], r"\d[-/]\w+[-/]\d").any():
+            return parse_times(cells)
+        midnights = parse_dates(grid.cells(self.roles["date"])).dt.tz_localize(TIMEZONE)
+        if role != "block":
+            return midnights + parse_clock_times(cells)
+        numbers = parse_integers(cells).astype(float)
+        cells.refuse(((numbers < 1) | (numbers > 288)).to_numpy(), "is not a block from 1 to 96, or to 288.")
+        return midnights + (numbers - 1) * (_FIVE_MINUTES if numbers.max() > 96 else BLOCK)
+
+
+def _role(header: str) -> str | None:
+    key = header_key(header[:200])
+    return _ROLE_OF.get(key) or _ROLE_OF.get(key.removesuffix("ist"))
+
+
+def is_header(cells: list[str]) -> int:
+    """How many columns a row names, if one is the time. A title such as "Date, 1 April" names fewer."""
+    roles = [_role(cell) for cell in cells if cell]
+    if len(roles) < 2 or not {"time", "end", "date"}.intersection(roles):
+        return 0
+    return len(roles) + len(set(roles) - {None})
+
+
+def layout_of(grid: Grid) -> Layout:
+    roles: dict[str, int] = {}
+    for column, header in enumerate(grid.headers):
+        role = _role(header)
+        if role and role != "ignored" and roles.setdefault(role, column) != column:
+            both = f"{quoted(grid.headers[roles[role]])} and {quoted(header)}"
+            raise InputError(grid.file, grid.header_place, f"{both} mean the same. Remove one.")
+    others = [column for column, header in enumerate(grid.headers) if header and not _role(header)]
+    if "wh" in roles and "meter" in roles:
+        return Layout(roles, roles["meter"], [roles["wh"]])
+    if "mwh" in roles and ("location" in roles or "meter" in roles):
+        return Layout(roles, roles.get("location", roles.get("meter")), [roles["mwh"]], in_mwh=True)
+    if others and not roles.keys() & {"meter", "location", "wh", "mwh"}:
+        return Layout(roles, None, others)
+    there = listing([quoted(header) for header in grid.headers if header])
+    problem = (
+        f"the header has {there}. It needs meter and wh, or location and mwh, or a column for each meter."
+    )
+    raise InputError(grid.file, grid.header_place, problem)

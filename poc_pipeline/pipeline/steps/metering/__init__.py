@@ -1,0 +1,1 @@
+"""From raw meter files to the energy of each account."""

@@ -1,0 +1,111 @@
+"""The week's energy at each location and in each account."""
+
+from datetime import datetime
+
+import pandas as pd
+
+from poc_pipeline.errors import PocError, did_you_mean
+from poc_pipeline.meters.accounts import ACCOUNTS, KINDS, needed_blocks
+from poc_pipeline.meters.blocks import blocks_in
+from poc_pipeline.meters.energy import Basis, LocationEnergy
+from poc_pipeline.meters.frames import accounts_frame, energy_frame, origins_frame
+from poc_pipeline.meters.gaps import require
+from poc_pipeline.meters.provenance import Trace, trace_block
+from poc_pipeline.periods import TIMEZONE, Cadence
+from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.revision import Revision
+from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.steps.metering.readings import BLOCK_START, FLAGS, stored_data
+from poc_pipeline.pipeline.steps.metering.registers import METERING_REGISTERS, accounts_of, metering_of
+from poc_pipeline.store.schema import Field, Table, Type
+
+_LOCATION = Field("location", Type.LABEL, "The id of a real or fictitious location.")
+_ADVICE = "Add the files, or rows in the meter_repairs register: meter_findings suggests them."
+
+LOCATION_ENERGY = Table(
+    "location_energy",
+    "Each real and fictitious location's energy in each block for which it has data, after repairs.",
+    [_LOCATION, BLOCK_START, Field("mwh", Type.NUMBER, "Primary energy.", "MWh"), FLAGS],
+)
+LOCATION_ORIGINS = Table(
+    "location_origins",
+    "Where each location's energy came from, by stretch of time.",
+    [
+        Field("location", Type.TEXT, _LOCATION.description),
+        Field("layer", Type.INTEGER, "Where a location's stretches overlap, the highest layer holds."),
+        Field("start", Type.TIME, "When the first block starts."),
+        Field("end", Type.TIME, "When the last block ends."),
+        Field("basis", Type.TEXT, "The kind of origin.", choices=[basis.value for basis in Basis]),
+        Field("meter", Type.TEXT, "The meter that was read, if any."),
+        Field("mwh_per_wh", Type.NUMBER, "CT ratio × PT ratio × multiplier / 1,000,000.", nullable=True),
+        Field("formula", Type.TEXT, "The formula of a fictitious location or a repair."),
+        Field("uses", Type.TEXT, "The locations that it was worked out from, with spaces between."),
+        Field("shift_blocks", Type.INTEGER, "From how many blocks later a repair takes its value."),
+        Field("use_file", Type.TEXT, "The file that a repair trusts, where files disagree."),
+        Field("reason", Type.TEXT, "Why it was repaired."),
+        Field("file", Type.TEXT, "The master, formula file or register that says so."),
+        Field("line", Type.INTEGER, "The line or row there, or 0."),
+    ],
+    key=["location", "layer"],
+)
+ACCOUNT_ENERGY = Table(
+    "account_energy",
+    "Each account's energy in each block for which it is open.",
+    [
+        Field("region", Type.LABEL, "The region whose loss the account enters."),
+        Field("entity", Type.LABEL, "The entity or neighbouring region."),
+        Field("kind", Type.LABEL, "Which of the two it is.", choices=KINDS),
+        Field("exempt", Type.FLAG, "Whether it is a renewable that bears no loss."),
+        _LOCATION,
+        BLOCK_START,
+        Field("mwh", Type.NUMBER, "Positive when the account feeds the region.", "MWh"),
+        FLAGS,
+    ],
+)
+
+
+@step(
+    Cadence.WEEK,
+    "meters",
+    tables=[LOCATION_ENERGY, LOCATION_ORIGINS],
+    needs=["meter_readings"],
+    registers=METERING_REGISTERS,
+)
+def location_energy(build: Build) -> Frames:
+    """Readings × ratios, then repairs, fall-backs and formulas. Stops if an account's meter has no data."""
+    metering, accounts = metering_of(build), accounts_of(build)
+    energy = LocationEnergy(stored_data(build), metering).complete(
+        build.parameter("metering.missing_as_zero")
+    )
+    for account in accounts:
+        if account.location not in energy.row_of:
+            hint = did_you_mean(account.location, energy.locations)
+            raise account.error(f"location {account.location} is not in the master or the formulas.{hint}")
+    require(energy, needed_blocks(accounts, energy.blocks), _ADVICE)
+    build.note(f"{len(energy.locations):,} locations.")
+    for sentence in (*energy.stand_ins(), *metering.warnings[:20]):
+        build.note(sentence)
+    return {LOCATION_ENERGY.name: energy_frame(energy), LOCATION_ORIGINS.name: origins_frame(energy)}
+
+
+@step(Cadence.WEEK, "meters", tables=[ACCOUNT_ENERGY], needs=["location_energy"], registers=[ACCOUNTS])
+def account_energy(build: Build) -> pd.DataFrame:
+    """What each entity and neighbouring region fed or drew in each block, for the loss and the bills."""
+    accounts = accounts_of(build)
+    energy = build.table("location_energy", columns=LOCATION_ENERGY.columns)
+    build.note(f"{len(accounts):,} accounts in {len({account.region for account in accounts})} regions.")
+    return accounts_frame(accounts, energy, blocks_in(build.period))
+
+
+def trace_location(energy: Revision, location: str, block_start: datetime) -> Trace:
+    """Follow one block of a revision of location_energy down to the lines of the raw files."""
+    readings = energy.behind("meter_readings")
+    if readings is None:
+        raise PocError(f"The store has lost the meter_readings behind the {energy.period}.")
+
+    def rows_at(table: str, block: pd.Timestamp) -> pd.DataFrame:
+        revision = energy if table == LOCATION_ENERGY.name else readings
+        return revision.table(table, filters=[("block_start", "==", block)])
+
+    block = pd.Timestamp(block_start).tz_convert(TIMEZONE)
+    return trace_block(energy.table(LOCATION_ORIGINS.name), rows_at, location.upper(), block)
