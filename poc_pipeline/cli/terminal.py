@@ -1,5 +1,6 @@
 """Tables on standard output, and notes and progress on standard error."""
 
+import io
 import re
 import sys
 import time
@@ -37,6 +38,9 @@ def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
     else:
         from poc_pipeline.outputs.tables import csv_chunks
 
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A pipe gets UTF-8, like our files, whatever the locale.
+            sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.writelines(csv_chunks(frame))
         sys.stdout.flush()
 

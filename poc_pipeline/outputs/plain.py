@@ -11,7 +11,7 @@ from poc_pipeline.periods import TIMEZONE
 
 # Apostrophes already there count too, so that taking one off always gives the text back.
 _FORMULA_START = r"'*\s*[=+\-@]"
-_HARMLESS = r"^-(\d+\.?\d*)?$"
+_HARMLESS = r"^-(\d+\.?\d*(e[-+]\d+)?)?$"
 
 
 def guard_formulas(texts: pa.Array) -> pa.Array:

@@ -76,7 +76,7 @@ class _Writer:
         elif isinstance(value, float | int | Real | Decimal) and math.isfinite(value):
             style = self.whole if isinstance(value, int) else None
             if is_money:
-                style = self.rupees[min(len(str(int(abs(round(value, 2))))), _DIGITS_IN_WIDEST_RUPEES)]
+                style = self.rupees[min(len(f"{abs(float(value)):.2f}") - 3, _DIGITS_IN_WIDEST_RUPEES)]
             sheet.write_number(row, place, float(value), style)
         elif type(value) is date:
             sheet.write_datetime(row, place, value, self.day)

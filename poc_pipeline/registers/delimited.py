@@ -52,10 +52,12 @@ class DelimitedText:
         if '"' in text and separator != _ALIGNED:
             rows, row_numbers = self._quoted_rows(text, separator, strict)
             return Sheet.of(pa.array(rows, pa.list_(TEXT)), row_numbers, "", separator)
-        lines = pc.split_pattern(pa.array([text], TEXT), "\n").flatten()
+        split = pc.split_pattern(pa.array([text], TEXT), "\n").flatten()
         if separator == _ALIGNED:
-            return Sheet.of(pc.split_pattern_regex(pc.utf8_trim(lines, " "), " {2,}"), None, "", separator)
-        return Sheet.of(pc.split_pattern(lines, separator), None, "", separator)
+            split = pc.split_pattern_regex(pc.utf8_trim(split, " "), " {2,}")
+        else:
+            split = pc.split_pattern(split, separator)
+        return Sheet.of(split, None, "", separator)
 
     def _quoted_rows(self, text: str, separator: str, strict: bool) -> tuple[list[list[str]], list[int]]:
         if re.search(f'"[ \xa0]+({re.escape(separator)}|$)', text, re.MULTILINE):

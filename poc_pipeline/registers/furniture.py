@@ -31,7 +31,7 @@ def data_rows(file: str, sheet: Sheet, header_row: int) -> tuple[np.ndarray, lis
     is_data = np.arange(len(sheet)) > header_row
     is_data[_repeats_of(sheet, header_row)] = False
     if sheet.filled_counts[header_row] > 1:
-        for row in np.flatnonzero(is_data & (sheet.filled_counts == 1)):
+        for row in np.flatnonzero(is_data & (sheet.filled_counts == 1)).tolist():
             cells = _filled(sheet.row(row))
             if cells in titles or _NOTE.match(cells[0]):
                 is_data[row] = False

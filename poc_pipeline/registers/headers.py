@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from difflib import SequenceMatcher
-from functools import lru_cache
 
 from poc_pipeline.errors import InputError, did_you_mean, listing
 from poc_pipeline.registers.grid import Grid
@@ -21,16 +20,20 @@ from poc_pipeline.registers.units import (
 _NUMERIC = (Kind.NUMBER, Kind.INTEGER, Kind.PAISE)
 _LONGEST_HEADER = 200
 _TYPO_LIKENESS = 0.84
+_PERIOD_IN_NAME = {"ytc": ["year"], "mtc": ["month"]}
+_KIND_WORDS = {Kind.TEXT: ("{} name", "name of {}", "name of the {}"), Kind.DATE: ("{} date", "date of {}")}
 _UNIT_NOTE_WORDS = {"rs", "all", "amount", "amounts", "figures", "values", "are", "unit", *RUPEE_SCALES}
 
 
 @dataclass(frozen=True)
 class Match:
-    """A header's place, and the power of ten that takes its unit to the column's. None if none does."""
+    """What a header means."""
 
-    place: int
+    name: str
     power: int | None
-    is_exact: bool
+    """The power of ten that takes the header's unit to the column's. None where none does."""
+    is_full: bool
+    """A header that gives the whole name, or its unit, goes before one that only suggests it."""
 
 
 def header_key(header: str) -> str:
@@ -42,21 +45,20 @@ def unit_of(column: Column) -> str:
     return " ".join(split_unit(column.name)[1]) if column.kind in _NUMERIC else ""
 
 
-def named_columns(headers: list[str], register: Register) -> dict[str, list[Match]]:
-    """For each column that some header names, those headers."""
-    found: dict[str, list[Match]] = {}
-    spellings = tuple((column.name, column.aliases, column.kind) for column in register.columns)
+def named_columns(headers: list[str], register: Register) -> dict[str, dict[int, Match]]:
+    """For each column that some header names, those headers by their place."""
+    found: dict[str, dict[int, Match]] = {}
+    spellings = _spellings(register)
     for place, header in enumerate(headers):
-        if meaning := _meaning(header[:_LONGEST_HEADER], spellings):
-            name, power, is_exact = meaning
-            found.setdefault(name, []).append(Match(place, power, is_exact))
+        if match := _meaning(header[:_LONGEST_HEADER], spellings):
+            found.setdefault(match.name, {})[place] = match
     return found
 
 
 def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
     """The place and the power of ten of each column that is there. Anything doubtful is refused."""
     found = named_columns(grid.headers, register)
-    taken = {match.place for matches in found.values() for match in matches}
+    taken = {place for matches in found.values() for place in matches}
     spare = [header for place, header in enumerate(grid.headers) if header and place not in taken]
     places = {}
     for column in register.columns:
@@ -67,56 +69,68 @@ def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
     return places
 
 
-@lru_cache(maxsize=4096)
-def _meaning(
-    header: str, spellings: tuple[tuple[str, tuple[str, ...], Kind], ...]
-) -> tuple[str, int | None, bool] | None:
-    """The column with the longest name or alias that starts the header, where the rest is only a unit."""
-    key = header_key(header)
-    own = [(name, name) for name, _, _ in spellings]
-    for name, spelling in own + [(name, alias) for name, aliases, _ in spellings for alias in aliases]:
-        if key and key == header_key(spelling) and split_unit(spelling)[1] in ([], split_unit(name)[1]):
-            return name, 0, True
+def _spellings(register: Register) -> dict[str, tuple[Column, str, bool]]:
+    """Each way to start a header, with its column, the unit that it has stated, and whether it is whole.
+
+    Names go before aliases, and both go before their stems.
+    """
+    written = [(column, column.name) for column in register.columns]
+    written += [(column, alias) for column in register.columns for alias in column.aliases]
+    spellings: dict[str, tuple[Column, str, bool]] = {}
+    for column, text in written:
+        spellings.setdefault(header_key(text), (column, " ".join(split_unit(text)[1]), True))
+    for column, text in written:
+        # "Circuit" alone numbers the circuits of a line. It is not their length.
+        if column.kind in _NUMERIC and header_key(text) != "circuitkm":
+            spellings.setdefault(header_key(split_unit(text)[0]), (column, "", False))
+        elif column.kind in _KIND_WORDS:
+            for form in _KIND_WORDS[column.kind]:
+                spellings.setdefault(header_key(form.format(text)), (column, "", False))
+    return spellings
+
+
+def _meaning(header: str, spellings: dict[str, tuple[Column, str, bool]]) -> Match | None:
+    """The column with the longest spelling that starts the header, where the rest is a unit or an aside."""
     words = words_of(re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z])", " ", header))
-    before_bracket = header_key(re.split(r"[(\[]", header)[0])
     for count in range(len(words), 0, -1):
-        start, rest = "".join(words[:count]), unit_words(" ".join(words[count:]))
-        for name, aliases, kind in spellings:
-            for spelling in (name, *aliases):
-                if start in (header_key(spelling), header_key(split_unit(spelling)[0])):
-                    whole = unit_words(header)
-                    stated = [word for word in whole if word in split_unit(spelling)[1] and word not in rest]
-                    if kind in _NUMERIC and (not rest or names_a_unit(rest[:1]) or start == before_bracket):
-                        return name, _power(stated + rest, split_unit(name)[1]), False
-                    if not rest or start == before_bracket:
-                        return name, 0, False
+        if (start := "".join(words[:count])) not in spellings:
+            continue
+        column, stated, is_whole = spellings[start]
+        rest = unit_words(" ".join(words[count:]))
+        is_aside = not rest or start == header_key(re.split(r"[(\[]", header)[0])
+        if column.kind not in _NUMERIC and is_aside:
+            return Match(column.name, 0, is_whole)
+        if column.kind in _NUMERIC and (is_aside or names_a_unit(rest[:1])):
+            unit = list(dict.fromkeys(stated.split() + rest))
+            return Match(column.name, _power(unit, column), is_whole or bool(rest))
     return None
 
 
-def _power(stated: list[str], wanted: list[str]) -> int | None:
+def _power(stated: list[str], column: Column) -> int | None:
+    stem, wanted = split_unit(column.name)
     if stated in ([], wanted):
         return 0
     if not wanted:
         return -2 if stated == ["pct"] else None if names_a_unit(stated) else 0
-    if wanted[0] == "rs":
-        per = [word for word in stated if word != "rs" and word not in RUPEE_SCALES]
-        if per in ([], wanted[1:]):
-            return sum(RUPEE_SCALES.get(word, 0) for word in stated)
+    per = [word for word in stated if word != "rs" and word not in RUPEE_SCALES]
+    if wanted[0] == "rs" and per in ([], wanted[1:], _PERIOD_IN_NAME.get(stem)):
+        return sum(RUPEE_SCALES.get(word, 0) for word in stated)
     return None
 
 
-def _only_match(grid: Grid, column: Column, matches: list[Match]) -> tuple[int, int]:
-    usable = [match for match in matches if match.power is not None]
+def _only_match(grid: Grid, column: Column, matches: dict[int, Match]) -> tuple[int, int]:
+    likeliest = [place for place, match in matches.items() if match.is_full] or list(matches)
+    usable = [place for place in likeliest if matches[place].power is not None]
     if not usable:
         unit = "rupees, lakh or crore" if unit_of(column) == "rs" else unit_of(column) or "plain numbers"
-        header = quoted(grid.headers[matches[0].place])
+        header = quoted(grid.headers[likeliest[0]])
         problem = f'the unit in {header} is not one that is converted. Give {unit}, under "{column.name}".'
         raise InputError(grid.file, grid.header_place, problem)
     if len(usable) > 1:
-        headers = " and ".join(quoted(grid.headers[match.place]) for match in usable[:5])
+        headers = " and ".join(quoted(grid.headers[place]) for place in usable[:5])
         problem = f'{headers} could each be column "{column.name}". Remove or rename all but one.'
         raise InputError(grid.file, grid.header_place, problem)
-    place, power = usable[0].place, usable[0].power or 0
+    place, power = usable[0], matches[usable[0]].power or 0
     if unit_of(column).startswith("rs") and not power:
         power = _power_in_notes(grid, grid.headers[place])
     return place, power
@@ -125,14 +139,12 @@ def _only_match(grid: Grid, column: Column, matches: list[Match]) -> tuple[int, 
 def _power_in_notes(grid: Grid, header: str) -> int:
     """Accounts often state their unit once, above the table: "(Rs. in crore)"."""
     scaled = [note for note in grid.notes if rupee_scale(note)]
-    if not scaled:
+    declared = {rupee_scale(note) or 0 for note in scaled if set(unit_words(note)) <= _UNIT_NOTE_WORDS}
+    says_rupees = "rs" in unit_words(header)
+    if not scaled or (says_rupees and not declared):
         return 0
-    powers = {rupee_scale(note) for note in scaled}
-    only_units = all(set(unit_words(note)) <= _UNIT_NOTE_WORDS for note in scaled)
-    if only_units and len(powers) == 1 and "rs" not in unit_words(header):
-        return powers.pop() or 0
-    if "rs" in unit_words(header) and not any(set(unit_words(note)) <= _UNIT_NOTE_WORDS for note in scaled):
-        return 0
+    if len(declared) == 1 and not says_rupees:
+        return declared.pop()
     problem = (
         f"{quoted(scaled[0])} names a unit that {quoted(header)} does not. "
         'Put the unit in the header, as in "(Rs crore)", or delete that line.'
@@ -156,6 +168,10 @@ def _check_absent(grid: Grid, column: Column, spare: list[str]) -> None:
 
 
 def _is_near(header: str, column: Column) -> bool:
+    """A slip of the keys, or the name and unit with a word added: "LTA granted (MW)"."""
+    stem, unit = split_unit(column.name)
+    if stem and unit and {*stem.split(), *unit} <= {*words_of(header), *unit_words(header)}:
+        return True
     written = {header_key(header), header_key(split_unit(re.split(r"[(\[]", header)[0])[0])} - {""}
     known = {
         header_key(text) for name in (column.name, *column.aliases) for text in (name, split_unit(name)[0])

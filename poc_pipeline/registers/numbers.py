@@ -25,8 +25,8 @@ _WHOLE_PART = re.compile(
 
 # Spellings that make sense with only one of the two decimal marks.
 _PROOF_OF_MARK = {
-    ".": r"^\D*(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d[\d,]*[, ]\d{3}\.\d+|\d+(,\d+)+,\d{3})([^\d.,].*)?$",
-    ",": r"^\D*(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d[\d.]*[. ]\d{3},\d+|\d{1,3}(\.\d{3}){2,})([^\d.,].*)?$",
+    ".": r"^\D*(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d[\d,]*,\d{3}\.\d+|\d+(,\d+)+,\d{3})([^\d.,].*)?$",
+    ",": r"^\D*(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d[\d.]*\.\d{3},\d+|\d{1,3}(\.\d{3}){2,})([^\d.,].*)?$",
 }
 _EITHER_WAY = r"^\D*[1-9]\d{0,2}%s\d{3}([^\d.,].*)?$"
 
@@ -100,7 +100,7 @@ def _decimal_mark(cells: Cells) -> str:
     if marks == {","} and cells.separator != ";":
         # Where commas usually group digits, a lone 12,34 is more likely a slip than a change of custom.
         cells.refuse(with_point, f"{unclear}, and use one decimal mark in the whole column.")
-        if with_comma.sum() > _proves(texts, ",").sum() and not matches(texts, r"^\D*(0|\d{4,}),").any():
+        if with_comma.sum() >= _proves(texts, ",").sum() and not matches(texts, r"^\D*(0|\d{4,}),").any():
             cells.refuse(_proves(texts, ","), "has a misplaced comma, or a decimal one. Use a decimal point.")
     if marks:
         return marks.pop()
@@ -114,7 +114,7 @@ def _decimal_mark(cells: Cells) -> str:
 
 
 def _proves(texts: pa.Array, mark: str) -> np.ndarray:
-    return matches(pc.replace_substring_regex(texts, r"(?i)rs\.", ""), _PROOF_OF_MARK[mark])
+    return matches(pc.replace_substring_regex(texts, r"(?i)rs\.|[\p{Zs}'’]", ""), _PROOF_OF_MARK[mark])
 
 
 @dataclass(frozen=True)

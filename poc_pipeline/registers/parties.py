@@ -92,6 +92,14 @@ class Parties:
         by_name = (frame.rename_axis(None).sort_index() for frame in (dics, zones))
         return cls(next(by_name), next(by_name), dic_names, zone_names, region_names)
 
+    def zone_sides(self) -> pd.DataFrame:
+        """zone, region, side: both sides of every zone."""
+        return self.zones[["zone", "region"]].merge(pd.DataFrame({"side": SIDES}), how="cross")
+
+    def dic_names_and(self, other: str) -> Names:
+        """For a register that also has rows for something else, such as the whole country."""
+        return Names("DIC", self.dic_names.listed_in, [*self.dics.index, other], _aliases(self.dics))
+
     def exempt(self, dics: pd.Series, days: np.ndarray) -> np.ndarray:
         """For each of these DICs and days, whether it is exempt. A blank name is not."""
         rows = self.dics.reindex(dics)

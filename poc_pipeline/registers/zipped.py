@@ -131,7 +131,7 @@ def _prepared_ods(source: Source, xml: bytes) -> bytes:
             text = UNCALCULATED
         else:
             return tag[0]
-        kept = re.sub(rb'\soffice:[\w-]*value[\w-]*="[^"]*"', b"", attributes)
+        kept = re.sub(rb'\s(office|calcext):[\w-]*value[\w-]*="[^"]*"', b"", attributes)
         added = b' office:value-type="string" office:string-value="%b"' % text.encode()
         return b"<table:%b%b%b%b>" % (tag[1], kept, added, tag[3])
 
