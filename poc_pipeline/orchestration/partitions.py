@@ -1,0 +1,51 @@
+"""A data root's periods as Dagster partitions, and a step's needs as dependencies between them."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+import dagster as dg
+
+from poc_pipeline.periods import IST, TIMEZONE, Cadence, Period, periods_between
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.step import Need
+
+_FIRST_MOMENTS = {
+    Cadence.DAY: "0 0 * * *",
+    Cadence.WEEK: "0 0 * * 1",
+    Cadence.MONTH: "0 0 1 * *",
+    Cadence.QUARTER: "0 0 1 1,4,7,10 *",
+}
+
+
+def partitions_of(root: DataRoot, cadence: Cadence) -> dg.TimeWindowPartitionsDefinition:
+    first, last = (Period.containing(cadence, day) for day in (root.settings.start, root.settings.end))
+    return dg.TimeWindowPartitionsDefinition(
+        cron_schedule=_FIRST_MOMENTS[cadence],
+        start=first.key,
+        end=last.shifted(1).key,
+        fmt="%Y-%m-%d",
+        timezone=TIMEZONE,
+        # Dagster hides a period until it has ended, and rates are set before their quarter begins.
+        end_offset=len(periods_between(cadence, datetime.now(IST).date(), last.last_day)),
+    )
+
+
+def period_of(cadence: Cadence, partition_key: str) -> Period:
+    return Period(date.fromisoformat(partition_key), cadence)
+
+
+def dependencies(needs: Sequence[Need]) -> list[dg.AssetDep]:
+    """Dagster takes one edge between two assets, so several needs of one asset become their whole span."""
+    drawn = [need for need in needs if not need.feedback]
+    return [
+        dg.AssetDep(
+            asset,
+            partition_mapping=dg.TimeWindowPartitionMapping(
+                start_offset=min(need.first_offset for need in drawn if need.asset == asset),
+                end_offset=max(need.last_offset for need in drawn if need.asset == asset),
+                # Near either end of the data root there are none, and each step says what it does then.
+                allow_nonexistent_upstream_partitions=True,
+            ),
+        )
+        for asset in dict.fromkeys(need.asset for need in drawn)
+    ]
