@@ -1,0 +1,83 @@
+"""Contracts, short-term approvals and accepted requests as one kind of row: a deal's MW in one block."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.access.corridor.requests import COLLECTIVE, GNA
+from poc_pipeline.access.spans import block_starts
+from poc_pipeline.periods import BLOCK, Period
+from poc_pipeline.registers.names import fold
+from poc_pipeline.registers.parties import days_between, in_force
+
+COLUMNS = ["source", "contract", "kind", "seller", "buyer", "block_start", "mw", "seller_mw"]
+BILATERAL_KIND, COLLECTIVE_KIND = "bilateral", "collective"
+SOURCES = ("contracts", "short_term", "corridor")
+
+
+def contract_blocks(contracts: pd.DataFrame, day: date) -> pd.DataFrame:
+    """Tied long- and medium-term contracts. GNA and untied access are rights, with nothing to deliver."""
+    days = days_between(day, date.fromordinal(day.toordinal() + 1))
+    holds = in_force(contracts["start"], contracts["end"], days)[:, 0]
+    rows = contracts[holds & (contracts["seller"] != "") & (contracts["buyer"] != "")]
+    blocks = rows.merge(pd.DataFrame({"block_start": block_starts(day)}), how="cross")
+    return blocks.assign(source="contracts", seller_mw=blocks["mw"])[COLUMNS]
+
+
+def approval_blocks(approvals: pd.DataFrame, period: Period) -> pd.DataFrame:
+    first, stop = (
+        ((approvals[end] - period.start_time) // BLOCK).clip(0, period.block_count).to_numpy("int64")
+        for end in ("start", "end")
+    )
+    counts = stop - first
+    row = np.repeat(np.arange(len(approvals)), counts)
+    block = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    starts = pd.date_range(period.start_time, periods=period.block_count, freq=BLOCK, unit="us")
+    blocks = approvals.iloc[row].reset_index(drop=True).rename(columns={"approval": "contract"})
+    return blocks.assign(source="short_term", block_start=starts[block], seller_mw=blocks["mw"])[COLUMNS]
+
+
+def with_corridor(listed: pd.DataFrame, allocations: pd.DataFrame) -> pd.DataFrame:
+    """Listed deals and accepted requests. A request takes the place of the deal that it schedules."""
+    if allocations.empty:
+        return listed
+    labels = ["id", "contract", "category", "seller", "buyer"]
+    requests = allocations.astype(dict.fromkeys(labels, "str"))
+    short_kind = np.where(requests["category"].isin(COLLECTIVE), COLLECTIVE_KIND, BILATERAL_KIND)
+    accepted = requests.assign(
+        source="corridor",
+        contract=requests["id"],
+        kind=requests["category"].where(requests["category"] == GNA, short_kind),
+        mw=requests["accepted_mw"],
+    )
+    accepted = accepted[(accepted["mw"] > 0) | (accepted["seller_mw"] > 0)]
+    return pd.concat([listed[~_scheduled_by(listed, requests)], accepted[COLUMNS]], ignore_index=True)
+
+
+def _scheduled_by(listed: pd.DataFrame, requests: pd.DataFrame) -> np.ndarray:
+    """A request schedules the deal that it names.
+
+    One that names none schedules a deal of its own term that has its id and one of its parties. GNA also
+    schedules the contracts between its seller and its buyer.
+    """
+    deals = listed.assign(reference=_folded(listed["contract"]), is_long=listed["source"] == "contracts")
+    named = requests[requests["contract"] != ""]
+    others = requests[requests["contract"] == ""]
+    others = others.assign(reference=_folded(others["id"]), is_long=others["category"] == GNA)
+    links = [
+        (named.assign(reference=_folded(named["contract"])), ["reference"]),
+        (others[others["seller"] != ""], ["reference", "is_long", "seller"]),
+        (others[others["buyer"] != ""], ["reference", "is_long", "buyer"]),
+        (others[others["is_long"]], ["is_long", "seller", "buyer"]),
+    ]
+    found = np.zeros(len(deals), bool)
+    for rows, columns in links:
+        key = [*columns, "block_start"]
+        if len(rows) and len(deals):
+            found |= pd.MultiIndex.from_frame(deals[key]).isin(pd.MultiIndex.from_frame(rows[key]))
+    return found
+
+
+def _folded(names: pd.Series) -> pd.Series:
+    return names.map({name: fold(name) for name in names.unique()})

@@ -1,0 +1,1 @@
+"""Allocation of transfer capability among GNA and T-GNA requests."""

@@ -1,0 +1,117 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from poc_pipeline.errors import PocError
+from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.revision import Revision
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.runner import run_step
+from poc_pipeline.pipeline.step import step
+from poc_pipeline.pipeline.steps import access
+from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
+from poc_pipeline_tests.access.files import AREAS, HEADER, write
+
+DAY = Period(date(2019, 4, 2), Cadence.DAY)
+REQUESTS = f"""{HEADER},date,block,seller,contract
+A,gna,G2,S1,100,,2019-04-02,1-2,,
+T,advance,G2,S3,80,,2019-04-02,1-2,,
+X,day_ahead,R2,S1,20,,2019-04-02,2,G2,
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write(tmp_path, "poc.toml", "start = 2019-04-01\nend = 2019-04-30\n")
+    write(tmp_path, "inputs/registers/zones.csv", "zone,region\nS1,R1\nS3,R1\nG2,R2\n")
+    write(tmp_path, "inputs/registers/dics.csv", "dic,kind\nS1,state\nS3,state\nG2,generator\n")
+    write(tmp_path, "inputs/registers/corridor_areas.csv", AREAS)
+    write(tmp_path, "inputs/corridor/requests/2.csv", REQUESTS)
+    return tmp_path
+
+
+def build_day(folder, asset="corridor_allocations", day=DAY):
+    root = DataRoot.open(folder)
+    run_step(root, catalog().steps[asset], day)
+    return Revision.required(root.store, asset, day)
+
+
+def short_term_of_april(folder):
+    @step(
+        Cadence.MONTH,
+        "billing",
+        tables=[],
+        needs=access.SHORT_TERM_NEEDS,
+        registers=[*PARTIES, *access.SHORT_TERM_REGISTERS],
+        dated_folders=access.SHORT_TERM_FOLDERS,
+    )
+    def reader(build):
+        return access.short_term_blocks(build, build.period, read_parties(build))
+
+    inputs = LiveInputs(DataRoot.open(folder), catalog())
+    blocks = reader.calculate(Build(reader, DAY.within(Cadence.MONTH), inputs, catalog(), lambda *_: None))
+    return sorted(
+        (row.seller, row.buyer, f"{row.block_start:%d %H:%M}", row.mw) for row in blocks.itertuples()
+    )
+
+
+def test_the_daily_asset_names_the_dics_of_each_request(folder):
+    table = build_day(folder).table("corridor_allocations")
+    assert table[["id", "block", "seller", "buyer", "accepted_mw"]].to_numpy().tolist() == [
+        ["A", 1, "G2", "S1", 100],
+        ["A", 2, "G2", "S1", 100],
+        ["T", 1, "G2", "S3", 50],
+        ["T", 2, "G2", "S3", 50],
+        ["X", 2, "G2", "S1", 20],
+    ]
+    assert table["block_start"][1] == pd.Timestamp("2019-04-02 00:15+05:30")
+
+
+def test_a_day_with_no_requests_needs_no_other_file(tmp_path):
+    write(tmp_path, "poc.toml", "start = 2019-04-01\nend = 2019-04-30\n")
+    assert build_day(tmp_path).table("corridor_allocations").empty
+
+
+def test_the_next_days_files_leave_this_day_fresh(folder):
+    build_day(folder)
+    write(folder, "inputs/corridor/requests/3.csv", REQUESTS.replace("04-02", "04-03"))
+    limits = "area,parent,import_ttc_mw,export_ttc_mw,date\nS3,,10,10,2019-04-03\n"
+    write(folder, "inputs/corridor/limits/3.csv", limits)
+    inputs = LiveInputs(DataRoot.open(folder), catalog())
+    assert inputs.standing(catalog().steps["corridor_allocations"], DAY).state == "built"
+    table = build_day(folder, day=DAY.shifted(1)).table("corridor_allocations")
+    assert table.loc[table["id"] == "T", "accepted_mw"].tolist() == [10, 10]
+
+
+def test_a_request_in_a_data_root_needs_its_date(folder):
+    write(folder, "inputs/corridor/requests/undated.csv", f"{HEADER}\nU,gna,G2,S1,1,\n")
+    with pytest.raises(PocError, match=r"undated\.csv, row 2: date is blank"):
+        build_day(folder)
+
+
+def test_billing_takes_accepted_t_gna_in_place_of_the_same_approval(folder):
+    approvals = (
+        "approval,kind,seller,buyer,mw,start,end\n"
+        "T,bilateral,G2,S3,80,2019-04-02 00:00,2019-04-02 00:45\n"
+        "X,collective,,S3,7,2019-03-31 23:00,2019-04-01 00:15\n"
+    )
+    write(folder, "inputs/registers/short_term.csv", approvals)
+    with pytest.raises(PocError, match="poc run day 2019-04-02"):
+        short_term_of_april(folder)
+    build_day(folder)
+    assert short_term_of_april(folder) == [
+        ("", "S3", "01 00:00", 7),
+        ("G2", "S1", "02 00:15", 20),
+        ("G2", "S3", "02 00:00", 50),
+        ("G2", "S3", "02 00:15", 50),
+        ("G2", "S3", "02 00:30", 80),
+    ]
+
+
+def test_billing_with_no_short_term_access_at_all(folder):
+    (folder / "inputs/corridor/requests/2.csv").unlink()
+    assert short_term_of_april(folder) == []
