@@ -12,6 +12,12 @@ PLOTLY_FILE_NAME = "plotly.min.js"
 
 # These are written by us, never by users, and need their tags.
 _TEMPLATE_KEYS = {"hovertemplate", "texttemplate"}
+# A view box lets a chart that was drawn for the screen shrink to the paper.
+_FIGURE = Markup("""<div class="chart" id="{}"></div>
+<script>Plotly.newPlot(...{}).then(chart => addEventListener("beforeprint", () => {{
+  for (const svg of chart.querySelectorAll(".main-svg"))
+    svg.setAttribute("viewBox", `0 0 ${{svg.getAttribute("width")}} ${{svg.getAttribute("height")}}`);
+}}));</script>""")
 _CONFIG = {"responsive": True, "displaylogo": False, "showSendToCloud": False}
 _AXIS = {"gridcolor": "#e6ebef", "zerolinecolor": "#c5ced6", "automargin": True, "title": {"standoff": 10}}
 _THEME = {
@@ -43,9 +49,7 @@ def figure_html(figure: Any, element_id: str) -> Markup:
     drawing = _as_text(json.loads(figure.to_json()))
     layout = drawing["layout"] | {"template": _THEME}
     arguments = htmlsafe_json_dumps([element_id, drawing["data"], layout, _CONFIG], sort_keys=True)
-    return Markup('<div class="chart" id="{}"></div>\n<script>Plotly.newPlot(...{});</script>').format(
-        element_id, arguments
-    )
+    return _FIGURE.format(element_id, arguments)
 
 
 def _as_text(part: Any) -> Any:

@@ -26,6 +26,7 @@ _MOST_ROWS_SUMMED = 2_000
 
 def data_rows(file: str, sheet: Sheet, header_row: int) -> tuple[np.ndarray, list[str]]:
     """The rows that hold data, and the text of the titles and notes around them."""
+    _refuse_data_above(file, sheet, header_row)
     titles = [_filled(sheet.row(row)) for row in range(header_row)]
     notes = [" ".join(title) for title in titles]
     is_data = np.arange(len(sheet)) > header_row
@@ -42,6 +43,18 @@ def data_rows(file: str, sheet: Sheet, header_row: int) -> tuple[np.ndarray, lis
             is_rule = all(_RULE.fullmatch(cell) for cell in cells)
             is_data[row] = not (is_rule or _is_total(file, sheet, row, is_data))
     return np.flatnonzero(is_data), notes
+
+
+def _refuse_data_above(file: str, sheet: Sheet, header_row: int) -> None:
+    """Sorting a sheet with its header moves the header down, and the rows above would pass for titles."""
+    if header_row == 0 or sheet.row_numbers[header_row] - sheet.row_numbers[header_row - 1] > 1:
+        return
+    above, header = sheet.row(header_row - 1), sheet.row(header_row)
+    under_headers = [cell for cell, name in zip(above, header, strict=False) if cell and name]
+    is_full = len(under_headers) >= max(2, sheet.filled_counts[header_row] / 2)
+    if is_full and any(map(_is_figure, under_headers)) and not under_headers[0].endswith(":"):
+        problem = "this row looks like data, but is above the header. Move the header up, or delete the row."
+        raise InputError(file, f"row {sheet.row_numbers[header_row - 1]}", problem)
 
 
 def _repeats_of(sheet: Sheet, header_row: int) -> np.ndarray:
@@ -86,6 +99,8 @@ def _rows_summed(sheet: Sheet, row: int, is_data: np.ndarray) -> list[list[str]]
                 sums[place] += loose_number(cell) or 0
         if all(abs(figure - sums[place]) <= abs(figure) / 10_000 for place, figure in stated.items()):
             return run
+        if any(abs(sums[place]) > 10 * abs(figure) for place, figure in stated.items()):
+            break
     return []
 
 

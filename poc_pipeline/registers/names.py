@@ -15,9 +15,10 @@ _PLAIN_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 
 
 def fold(name: str) -> str:
-    """A name without its case, spacing, hyphens and underscores."""
+    """A name without its case, spacing, hyphens and underscores. A leading minus stays."""
     plain = unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN_QUOTES)
-    return _GAP.sub(lambda gap: "-" if gap[1] else "", plain) or plain.strip()
+    sign = "-" if plain.lstrip().startswith(("-", "\u2212")) else ""
+    return sign + _GAP.sub(lambda gap: "-" if gap[1] else "", plain)
 
 
 class Names:

@@ -28,6 +28,7 @@ _PROOF_OF_MARK = {
     ".": r"^\D*(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d[\d,]*,\d{3}\.\d+|\d+(,\d+)+,\d{3})([^\d.,].*)?$",
     ",": r"^\D*(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d[\d.]*\.\d{3},\d+|\d{1,3}(\.\d{3}){2,})([^\d.,].*)?$",
 }
+_NO_MERE_SLIP = r"^\D*(0|\d{4,}|\d.*[^\d,]\d{3}),"
 _EITHER_WAY = r"^\D*[1-9]\d{0,2}%s\d{3}([^\d.,].*)?$"
 
 
@@ -100,7 +101,7 @@ def _decimal_mark(cells: Cells) -> str:
     if marks == {","} and cells.separator != ";":
         # Where commas usually group digits, a lone 12,34 is more likely a slip than a change of custom.
         cells.refuse(with_point, f"{unclear}, and use one decimal mark in the whole column.")
-        if with_comma.sum() >= _proves(texts, ",").sum() and not matches(texts, r"^\D*(0|\d{4,}),").any():
+        if with_comma.sum() >= _proves(texts, ",").sum() and not matches(texts, _NO_MERE_SLIP).any():
             cells.refuse(_proves(texts, ","), "has a misplaced comma, or a decimal one. Use a decimal point.")
     if marks:
         return marks.pop()

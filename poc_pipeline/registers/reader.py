@@ -18,6 +18,7 @@ from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.numbers import parse_integers, parse_numbers, parse_paise
 from poc_pipeline.registers.rows import quoted, row_error
 from poc_pipeline.registers.sheet import TEXT
+from poc_pipeline.registers.units import names_a_unit, unit_words
 from poc_pipeline.sources import Source
 
 _NUMBER_PARSERS = {Kind.NUMBER: parse_numbers, Kind.INTEGER: parse_integers, Kind.PAISE: parse_paise}
@@ -33,7 +34,9 @@ _OTHER_PARSERS = {
 def read_register(source: Source, register: Register) -> pd.DataFrame:
     """The declared columns, with `source_file` and `source_row` for later messages."""
     grid = _find_grid(source, register)
-    frame = _frame(grid, register, match_headers(grid, register))
+    places = match_headers(grid, register)
+    _refuse_row_of_units(grid, register, places)
+    frame = _frame(grid, register, places)
     _refuse_repeated_key(frame, register)
     return frame
 
@@ -61,6 +64,16 @@ def _find_grid(source: Source, register: Register) -> Grid:
         return read_grid(source, lambda cells: len(named_columns(cells, register)), expected)
 
 
+def _refuse_row_of_units(grid: Grid, register: Register, places: dict[str, tuple[int, int]]) -> None:
+    for column in register.columns:
+        if column.kind in _NUMBER_PARSERS and column.name in places and len(grid):
+            cells = grid.cells(places[column.name][0])
+            text = str(cells.values[0])
+            if names_a_unit(unit_words(text)) and not any(map(str.isdigit, text)):
+                problem = f"{quoted(text)} is a unit on a row of its own. Move the units into the header."
+                raise cells.error(0, problem)
+
+
 def _frame(grid: Grid, register: Register, places: dict[str, tuple[int, int]]) -> pd.DataFrame:
     columns = {}
     for column in register.columns:
@@ -80,7 +93,10 @@ def _read_column(cells: Cells, column: Column, power: int) -> pd.Series:
     values = _parse(cells, column, power)
     blank = _is_blank(values, column)
     if column.required and blank.any():
-        raise cells.error(int(blank.argmax()), "the cell has no value, and it needs one. Fill it in.")
+        first = int(blank.argmax())
+        written = cells.text[first].as_py()
+        state = f"{quoted(written)} stands for no value" if written else "the cell has no value"
+        raise cells.error(first, f"{state}, and this column needs one. Fill it in.")
     if column.kind in _NUMBER_PARSERS:
         _check_range(cells, column, values)
         if column.default and blank.any():

@@ -52,6 +52,7 @@ def test_what_is_not_a_number_of_megawatts(text):
 
 
 def test_a_column_settles_its_decimal_mark():
+    assert values(Kind.NUMBER, ["1,125", "1 250,5"]) == [1.125, 1250.5]
     assert values(Kind.NUMBER, ["1,125", "2,5", "1.000"], separator=";") == [1.125, 2.5, 1000]
     assert values(Kind.NUMBER, ["1,125", "2.5"], separator=";") == [1125, 2.5]
 

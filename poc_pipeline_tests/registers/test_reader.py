@@ -70,6 +70,9 @@ REFUSED = {
     HEADER + '"Goa,1,2\n' + ENERGIES: "row 2: a quotation mark",
     CLEAN + "Bihar,1O,5\n": 'row 4, column "lta_mw": "1O" is not a number',
     CLEAN + "Bihar,,5\n": 'row 4, column "lta_mw": the cell has no value',
+    HEADER + ",MW,(Rs crore)\n" + GOA: "a unit on a row of its own",
+    CLEAN + "Bihar,N/A,5\n": '"N/A" stands for no value',
+    GOA + HEADER + ENERGIES: "row 1: this row looks like data, but is above the header",
     CLEAN + "Bihar,-1,5\n": '"-1" is below 0',
     CLEAN + "#REF!,1,5\n": "spreadsheet error #REF!",
     CLEAN + "GOA ,1,5\n": 'row 4: buyer "GOA" is also in row 2',
@@ -111,6 +114,8 @@ def test_a_header_with_its_unit_goes_before_a_bare_one():
 def test_choices_come_back_as_declared():
     frame = read("buyer,lta_mw,ytc_rs,kind\nA,1,2,Long-Term\nB,1,2,MEDIUM TERM\nC,1,2,\n")
     assert frame.kind.tolist() == ["long_term", "medium_term", ""]
+    signs = Register("r", "", (Column("sign", Kind.TEXT, choices=("1", "-1")),))
+    assert read("sign\n1\n\u22121\n", signs).sign.tolist() == ["1", "-1"]
 
 
 def test_blank_absent_and_empty_columns_have_the_same_types():
