@@ -73,19 +73,23 @@ _LAYOUTS: dict[str, dict[int, str]] = {
     "terminal": {34: "I NI KIND FIRST SECOND THIRD"},
 }
 
-_TEXT = set(["NAME", "ID", "CKT", "VECGRP", "RMIDNT", "MODEL", "KIND", "FIRST", "SECOND", "THIRD"])
-_WHOLE = set(
-    ["IC", "REV", "I", "J", "K", "IDE", "AREA", "ZONE", "OWNER", "STAT", "IREG", "DGENF", "CW", "CZ", "CM", "ZCOD", "COD", "TAB", "MDC", "INSERVICE", "BRIDGES", "TYPE", "MODE", "NCONV", "NDCBS", "NDCLN", "VCONV", "VCONVN", "IDC", "JDC", "IDC2", "IB", "NTERM", "NI", "NJ"]
+_TEXT = "NAME ID CKT VECGRP RMIDNT MODEL KIND FIRST SECOND THIRD"
+_WHOLE = (
+    "IC REV I J K IDE AREA ZONE OWNER STAT IREG DGENF CW CZ CM ZCOD COD TAB MDC INSERVICE BRIDGES TYPE MODE "
+    "NCONV NDCBS NDCLN VCONV VCONVN IDC JDC IDC2 IB NTERM NI NJ"
 )
-_REQUIRED = set(["I", "X", "X12", "X23", "X31", "BRIDGES", "EBAS", "NCONV", "NDCBS", "NDCLN", "NTERM", "IDC", "JDC", "NI", "NJ"])
+_REQUIRED = "I X X12 X23 X31 BRIDGES EBAS NCONV NDCBS NDCLN NTERM IDC JDC NI NJ"
 # Any other number defaults to 0, and other text to nothing. None leaves the default to the equipment.
 _DEFAULTS: dict[str, str | float | None] = {
-    **dict.fromkeys(["IDE", "AREA", "ZONE", "OWNER", "STAT", "CW", "CZ", "CM", "INSERVICE", "MODE"], 1),
-    **dict.fromkeys(["VM", "VS", "VSET", "ACSET", "TR", "TAP"], 1.0),
-    **dict.fromkeys(["QT", "PT", "MAXQ", "SHMX"], 9999.0),
-    **dict.fromkeys(["QB", "MINQ"], -9999.0),
-    **dict.fromkeys(["WINDV", "SBASE12", "SBASE23", "SBASE31"]),
-    **{"ID": "1", "CKT": "1", "SBASE": 100.0, "TMX": 1.5, "TMN": 0.51},
+    "IDE AREA ZONE OWNER STAT CW CZ CM INSERVICE MODE": 1,
+    "VM VS VSET ACSET TR TAP": 1.0,
+    "QT PT MAXQ SHMX": 9999.0,
+    "QB MINQ": -9999.0,
+    "WINDV SBASE12 SBASE23 SBASE31": None,
+    "ID CKT": "1",
+    "SBASE": 100.0,
+    "TMX": 1.5,
+    "TMN": 0.51,
 }
 
 
@@ -101,8 +105,9 @@ def fields(line_kind: str, version: int) -> tuple[Field, ...]:
     layouts = _LAYOUTS[line_kind]
     found = []
     for name in layouts[max(first for first in layouts if first <= version)].split():
-        kind = str if name in _TEXT else int if name in _WHOLE else float
-        found.append(Field(name, kind, _DEFAULTS.get(name, kind()), name in _REQUIRED))
+        kind = str if name in _TEXT.split() else int if name in _WHOLE.split() else float
+        default = next((value for names, value in _DEFAULTS.items() if name in names.split()), kind())
+        found.append(Field(name, kind, default, name in _REQUIRED.split()))
     return tuple(found)
 
 

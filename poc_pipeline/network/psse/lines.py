@@ -138,7 +138,8 @@ class Lines:
             found = f'"{cell[:40]}"' if cell else "blank"
             problem = (
                 f"{field.name} of this {kind} record is {found}, and must be {wanted}. "
-                f"Correct it, or check that no line above is missing and that the file is version {self.version}."
+                f"Correct it, or check that no line above is missing "
+                f"and that the file is version {self.version}."
             )
             raise self.error(line.number, problem) from None
 

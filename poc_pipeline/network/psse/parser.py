@@ -54,7 +54,7 @@ def parse_raw(source: Source) -> RawFile:
         last_end = _read_section(lines, section, raw.records[section])
     while (line := lines.peek()) and not line.ends_file:
         if not lines.take("last").ends_section:
-            problem = f"data goes on after the last section of version {lines.version}. Check the version on line 1."
+            problem = f"data goes on after the last section of version {lines.version}. Check the version."
             raise lines.error(line.number, problem)
     return raw
 

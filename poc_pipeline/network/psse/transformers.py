@@ -1,7 +1,7 @@
 """Transformers in every CW, CZ and CM code, as branches on the system base.
 
-PSS/E puts an ideal ratio at each bus and the impedance between them. The ratios carry any difference between a
-winding's nominal voltage and its bus's base, so an impedance changes base by MVA alone.
+PSS/E puts an ideal ratio at each bus and the impedance between them. The ratios carry any difference between
+a winding's nominal voltage and its bus's base, so an impedance changes base by MVA alone.
 """
 
 import cmath
@@ -47,7 +47,9 @@ class _Transformer:
         second_ratio = self._ratio(1)
         impedance = self._impedance("12") * self._correction(0) * second_ratio**2
         columns = self._columns(0, impedance) | {"tap_pu": self._ratio(0) / second_ratio}
-        rows.add("branches", self.record, to_bus=bus_id(self.record, "J"), kind="transformer", **columns)
+        rows.add(
+            "branches", self.record, True, to_bus=bus_id(self.record, "J"), kind="transformer", **columns
+        )
 
     def add_three_windings(self, rows: Rows) -> None:
         record, legs = self.record, self._star_impedances()
