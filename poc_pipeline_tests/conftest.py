@@ -1,6 +1,30 @@
+import shutil
+
+import pytest
 from hypothesis import HealthCheck, settings
+
+from poc_pipeline_tests.demo.built import built_demo, copy_root
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def demo_root(tmp_path_factory):
+    """The path of the default demo, built once for all workers. Read it, and change nothing in it."""
+    return built_demo(tmp_path_factory).root
+
+
+@pytest.fixture(scope="session")
+def demo_outcome(tmp_path_factory):
+    """What that run of `poc demo` printed."""
+    return built_demo(tmp_path_factory).outcome
+
+
+@pytest.fixture
+def demo_copy(demo_root, tmp_path):
+    """The path of a test's own copy of the default demo, to change at will."""
+    yield copy_root(demo_root, tmp_path / "demo")
+    shutil.rmtree(tmp_path / "demo", ignore_errors=True)

@@ -1,0 +1,45 @@
+"""`poc init`."""
+
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from poc_pipeline.cli.terminal import note
+from poc_pipeline.periods import IST, Cadence, Period
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make into a data root.")],
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Its first day. Else the start of the financial year.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Its last day. Else the end of the financial year.")
+    ] = None,
+) -> None:
+    """Make a data root, with blank registers to fill in."""
+    from poc_pipeline.pipeline.blank_root import write_blank_root
+
+    first_day, last_day = (
+        None if text is None else Period.parse(Cadence.DAY, text).start for text in (start, end)
+    )
+    year_start = _financial_year_start(first_day or last_day or datetime.now(IST).date())
+    first_day = first_day or year_start
+    last_day = last_day or year_start.replace(year=year_start.year + 1) - timedelta(days=1)
+    write_blank_root(directory, first_day, last_day)
+    note(
+        f"Made a data root in {directory}, from {first_day} to {last_day}. Next:\n"
+        "  1. Check the dates in poc.toml.\n"
+        "  2. Fill in the forms in inputs/registers/, or put your own files in their place.\n"
+        "  3. Put meter files in inputs/meters/, and each period's case in its folder in inputs/network/.\n"
+        "  4. Run `poc status` on it, with --data or POC_DATA."
+    )
+
+
+def _financial_year_start(day: date) -> date:
+    return date(day.year - (day.month < 4), 4, 1)

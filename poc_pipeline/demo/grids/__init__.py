@@ -1,0 +1,1 @@
+"""The grids that a demo can be built around."""
