@@ -20,6 +20,15 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Only the offending bytes, so that one stray byte does not garble a file that is otherwise UTF-8."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("windows_1252", _as_windows_1252)
+
+
 @dataclass(frozen=True)
 class Source:
     """A file's name, as messages should show it, and its content."""
@@ -65,7 +74,7 @@ class Source:
         return None
 
     def text(self) -> str:
-        """The content with every line ending as a newline. Unmarked non-UTF-8 is taken as Windows-1252."""
+        """The content with every line ending as a newline. Bytes that are not UTF-8 are Windows-1252."""
         encoding = self.wide_or_marked_encoding
         try:
             text = self.data.decode(encoding or "utf-8")
@@ -73,7 +82,7 @@ class Source:
             if encoding:
                 problem = f"the file starts as {encoding} but does not stay so. Save it again as UTF-8."
                 raise InputError(self.name, f"byte {error.start:,}", problem) from None
-            text = self.data.decode("cp1252", errors="replace")
+            text = self.data.decode("utf-8", errors="windows_1252")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         # DOS programs end a file with Ctrl-Z.

@@ -8,6 +8,7 @@ import sys
 import typer
 
 from poc_pipeline.cli import commands
+from poc_pipeline.cli.terminal import note
 from poc_pipeline.errors import PocError, UsageError
 
 
@@ -32,12 +33,12 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build_app()(arguments, prog_name="poc")
     except PocError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        note(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
     except BrokenPipeError:
         # The reader, such as `head`, has what it wanted. Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(0)
     except OSError as error:
-        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
+        note(f"Error: {error.filename or 'a file'}: {error.strerror or error}.")
         sys.exit(1)

@@ -1,11 +1,14 @@
 """Money that has come in, or is owed from before, or is waived."""
 
+from datetime import date
+
 import pandas as pd
 
+from poc_pipeline.periods import Period
 from poc_pipeline.registers.assets import MAX_RS
 from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.parties import Parties
-from poc_pipeline.registers.validity import refuse_blank
+from poc_pipeline.registers.parties import Parties, days_between, in_force
+from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
 
 RECEIPTS = Register(
     "receipts",
@@ -42,11 +45,28 @@ WAIVERS = Register(
 )
 
 
-def checked_receipts(receipts: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> pd.DataFrame:
+    """With `received_in`, a month. Money for a month before `start` counts in the month that it came."""
     refuse_blank(receipts, "dic", receipts["kind"] == "bill", "a bill is paid by someone")
     received_in = receipts["received_on"].to_numpy("datetime64[M]").astype("datetime64[s]")
     return receipts.assign(
         dic=parties.dic_names.resolve(receipts, "dic"),
         received_in=received_in,
-        for_month=receipts["for_month"].where(receipts["for_month"].notna(), received_in),
+        for_month=receipts["for_month"].where(
+            receipts["for_month"] >= pd.Timestamp(start.replace(day=1)), received_in
+        ),
     )
+
+
+def waivers_in(waivers: pd.DataFrame, parties: Parties, month: Period) -> dict[str, float]:
+    refuse_reversed(waivers, "first_month", "last_month")
+    waivers = waivers.assign(dic=parties.dic_names.resolve(waivers, "dic"))
+    own = waivers[
+        in_force(waivers["first_month"], waivers["last_month"], days_between(month.start, month.stop))[:, 0]
+    ]
+    refuse_rows(
+        own,
+        own.duplicated("dic"),
+        lambda row: f"{row.dic} has two waivers in the {month}. End the older one.",
+    )
+    return dict(zip(own["dic"], own["waiver_pct"], strict=True))

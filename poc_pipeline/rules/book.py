@@ -53,7 +53,7 @@ class RuleBook:
     def ruling(self, name: str, day: date) -> Ruling:
         rules = self.rule_set(day)
         if name == RULE_SET:
-            return Ruling(name, day, rules.name, "", rules.title, "source", self.pinned is not None)
+            return Ruling(name, day, rules.name, "", rules.short_title, "source", self.pinned is not None)
         if name not in rules.parameters:
             raise PocError(f"The {rules.name} rules, which hold on {day}, have no parameter {name}.")
         parameter = rules.parameters[name]

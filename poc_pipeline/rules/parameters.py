@@ -48,6 +48,7 @@ class Parameter:
 class RuleSet:
     name: str
     title: str
+    short_title: str
     first_day: date
     parameters: dict[str, Parameter]
 
@@ -94,7 +95,11 @@ def rule_sets() -> dict[str, RuleSet]:
     """Oldest first."""
     return {
         name: RuleSet(
-            name, document["title"], document["from"], common_parameters() | _parameters_in(document)
+            name,
+            document["title"],
+            document["short_title"],
+            document["from"],
+            common_parameters() | _parameters_in(document),
         )
         for name, document in _documents("sets").items()
     }

@@ -1,0 +1,91 @@
+"""Commands that make drafts final, and write what is sent out."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from poc_pipeline.cli.options import DataOption
+from poc_pipeline.cli.terminal import note
+from poc_pipeline.errors import PocError
+from poc_pipeline.periods import Cadence, Period
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from poc_pipeline.pipeline.finality import Outcome
+    from poc_pipeline.pipeline.root import DataRoot
+
+app = typer.Typer()
+
+
+@app.command()
+def issue(month: Annotated[str, typer.Argument(help="Such as 2019-04.")], data: DataOption = None) -> None:
+    """Make a month's bills final, and write its invoices. This cannot be undone.
+
+    Months are issued in order. The quarter's rates are notified too, if they are still a draft.
+    """
+    from poc_pipeline.pipeline import finality
+
+    _finalise(finality.issue, data, Cadence.MONTH, month)
+
+
+@app.command()
+def notify(quarter: Annotated[str, typer.Argument(help="Such as 2019-Q2.")], data: DataOption = None) -> None:
+    """Make a quarter's rates final, and write their notification. This cannot be undone."""
+    from poc_pipeline.pipeline import finality
+
+    _finalise(finality.notify, data, Cadence.QUARTER, quarter)
+
+
+@app.command()
+def declare(
+    week: Annotated[str, typer.Argument(help="Any day of the metered week.")], data: DataOption = None
+) -> None:
+    """Make a week's loss final, with the losses applied two weeks on. This cannot be undone."""
+    from poc_pipeline.pipeline import finality
+
+    _finalise(finality.declare, data, Cadence.WEEK, week)
+
+
+@app.command()
+def publish(
+    cadence: Annotated[Cadence, typer.Argument(help="The kind of period.")],
+    date: Annotated[str, typer.Argument(help="Any day in it.")],
+    data: DataOption = None,
+) -> None:
+    """Write a period's pages and workbooks under reports/ again, from what is stored."""
+    from poc_pipeline.pipeline.root import DataRoot
+
+    root = DataRoot.open(data)
+    _publish(root, root.period(cadence, date))
+
+
+def _finalise(
+    act: "Callable[[DataRoot, Period], list[Outcome]]", data: "Path | None", cadence: Cadence, text: str
+) -> None:
+    from poc_pipeline.pipeline.root import DataRoot
+
+    root = DataRoot.open(data)
+    outcomes = act(root, root.period(cadence, text))
+    for outcome in outcomes:
+        print(outcome)
+    for period in [outcome.period for outcome in outcomes if outcome.is_new or outcome is outcomes[-1]]:
+        _publish(root, period)
+
+
+def _publish(root: "DataRoot", period: Period) -> None:
+    """Whatever can be written is. It is an error only if nothing can."""
+    from poc_pipeline.publications.catalog import all_publications, folder_of, write_publication
+
+    written, problems = [], []
+    for publication in (each for each in all_publications() if each.cadence is period.cadence):
+        try:
+            written += write_publication(root, publication, period)
+        except PocError as problem:
+            problems.append(f"{publication.name}: {problem}")
+    if problems and not written:
+        raise PocError(" ".join(problems))
+    for problem_text in problems:
+        note(f"Not written: {problem_text}")
+    print(f"{len(written)} files for the {period} are in {folder_of(root, period)}")

@@ -1,0 +1,1 @@
+"""From rates and meters to bills, the ledger and payments."""

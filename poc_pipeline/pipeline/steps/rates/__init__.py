@@ -1,0 +1,1 @@
+"""From costs, contracts and the study to rates."""

@@ -1,0 +1,131 @@
+"""The MW behind a quarter's rates."""
+
+import pandas as pd
+
+from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.steps.common import (
+    DIC,
+    PARTIES,
+    QUARTERLY_RULES,
+    SIDE,
+    ZONE,
+    mw,
+    read_contracts,
+    read_parties,
+    text,
+)
+from poc_pipeline.rates import approved, quantities
+from poc_pipeline.rates.access import Access, granted_before
+from poc_pipeline.rates.pool import HVDC, POC, RELIABILITY
+from poc_pipeline.registers.contracts import CONTRACTS
+from poc_pipeline.registers.studies import APPROVED_OVERRIDES, PEAKS
+from poc_pipeline.store.schema import Field, Table, Type
+
+COMPONENT = Field("component", Type.TEXT, "Which pool.", choices=(POC, RELIABILITY, HVDC))
+
+APPROVED = Table(
+    "approved_mw",
+    "Each DIC's approved injection or withdrawal.",
+    [
+        DIC,
+        SIDE,
+        mw("approved_mw", "The peak, less a state's own generation."),
+        mw("peak_mw", "The projected peak, which sets the study case."),
+        mw("own_generation_mw", "A state's own generation at its peak."),
+        text("basis", "projected, override, LTA, capacity, not commissioned, or no peaks."),
+    ],
+    key=["dic"],
+)
+BILLABLE = Table(
+    "billable_mw",
+    "The MW on which each rate is set.",
+    [
+        DIC,
+        COMPONENT,
+        SIDE,
+        text("zone", "The zone whose slab applies, for the PoC charge."),
+        text("region", "Its region, or the region whose HVDC charge applies."),
+        text("subject", "The generator whose charge this buyer pays, under the 2011 rules."),
+        mw("mw", "The mean over the quarter's months, by days."),
+    ],
+    key=quantities.QUANTITY_KEY,
+)
+RATE_CONTRACTS = Table(
+    "rate_contracts",
+    "The contracts that the rates knew of. Medium-term access that is not here is billed in part 2.",
+    [
+        text("contract", "Its reference."),
+        text("kind", "lta or mtoa."),
+        text("seller", "The injecting DIC."),
+        text("buyer", "The drawing DIC. Blank for untied power."),
+        mw("billable_mw", "Its mean MW over the quarter, without late and exempt days."),
+    ],
+    key=["contract"],
+)
+PAYING_SHARES = Table(
+    "paying_shares",
+    "How much of a generator's usage counts in the study.",
+    [
+        DIC,
+        Field("paying_share", Type.NUMBER, "For long- and medium-term rates.", minimum=0, maximum=1),
+        Field("short_term_share", Type.NUMBER, "For short-term and deviation rates.", minimum=0, maximum=1),
+    ],
+    key=["dic"],
+)
+SHORT_TERM_MW = Table(
+    "short_term_mw",
+    "The MW on which short-term rates are set.",
+    [ZONE, SIDE, mw("mw", "Approved MW, with a state's own generation as its injection.")],
+    key=["zone", "side"],
+)
+
+
+def rated_months(build: Build) -> list[Period]:
+    """The quarter's months, from the one in which the data root starts."""
+    return [month for month in build.period.overlapping(Cadence.MONTH) if month.stop > build.start]
+
+
+def _known_access(build: Build) -> Access:
+    parties = read_parties(build)
+    return Access(granted_before(read_contracts(build, parties), build.period), parties, rated_months(build))
+
+
+@step(
+    Cadence.QUARTER,
+    "rates",
+    tables=[APPROVED],
+    registers=[PEAKS, APPROVED_OVERRIDES, CONTRACTS, *PARTIES],
+    rule_sets=QUARTERLY_RULES,
+)
+def approved_mw(build: Build) -> pd.DataFrame:
+    """Approved injection and withdrawal: past peaks projected one year on, unless the committee overrides."""
+    peaks, overrides = (build.register(register, required=False) for register in (PEAKS, APPROVED_OVERRIDES))
+    years = build.parameter("approved.history_years")
+    table = approved.approved_mw(build.period, peaks, overrides, _known_access(build), years)
+    for side, rows in table.groupby("side"):
+        build.note(f"{rows['approved_mw'].sum():,.0f} MW of approved {side}, for {len(rows)} DICs.")
+    return table
+
+
+@step(
+    Cadence.QUARTER,
+    "rates",
+    tables=[BILLABLE, RATE_CONTRACTS, PAYING_SHARES, SHORT_TERM_MW],
+    needs=["approved_mw"],
+    registers=[CONTRACTS, *PARTIES],
+    rule_sets=QUARTERLY_RULES,
+)
+def billable_mw(build: Build) -> Frames:
+    """The MW that each DIC will pay each rate on, with tied, late and exempt power set aside."""
+    access, approved_table = _known_access(build), build.table(APPROVED.name)
+    billed_on = build.parameter("rates.billed_mw")
+    billable = quantities.billable_mw(access, approved_table, billed_on)
+    build.note(f"{billable.loc[billable['component'] == POC, 'mw'].sum():,.0f} MW pay the PoC charge.")
+    return {
+        BILLABLE.name: billable,
+        RATE_CONTRACTS.name: access.held,
+        PAYING_SHARES.name: quantities.paying_shares(access, billed_on),
+        SHORT_TERM_MW.name: quantities.short_term_mw(access, approved_table),
+    }

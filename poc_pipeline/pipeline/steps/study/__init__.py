@@ -1,0 +1,1 @@
+"""From a network case to what each node uses and loses."""

@@ -1,0 +1,167 @@
+"""The worked example's data root, which tests change and run without Dagster."""
+
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from poc_pipeline.periods import BLOCK, Cadence, Period
+from poc_pipeline.pipeline.catalog import Catalog, catalog
+from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.revision import Revision
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.runner import run_step
+from poc_pipeline.registers.model import Column, Kind, Register
+
+# Hill feeds Plains over line A, and Coast over A and B. No resistance, so flows can be worked by hand.
+CASE = """function mpc = three
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+1 3 0 0 0 0 1 1 0 400 1 1.1 0.9;
+2 1 300 0 0 0 1 1 0 400 1 1.1 0.9;
+3 1 200 0 0 0 1 1 0 400 1 1.1 0.9;
+];
+mpc.gen = [1 500 0 999 -999 1 100 1 999 0;];
+mpc.branch = [
+1 2 0 0.02 0 0 0 0 0 0 1 -360 360;
+2 3 0 0.01 0 0 0 0 0 0 1 -360 360;
+];
+"""
+
+REGISTERS = {
+    "zones": "zone,region,billed_with\nHill,North,\nPlains,North,\nCoast,North,\n",
+    "dics": "dic,kind,zone,embedded_in,commissioned_on,exempt_from\nHill,generator,,,,\nPlains,state,,,,\nCoast,state,,,,\n",
+    "bus_map": "bus,zone\n1,Hill\n2,Plains\n3,Coast\n",
+    "assets": (
+        "asset,licensee,kind,ytc_rs,from_bus,to_bus,voltage_kv,circuit_km,"
+        "in_service_from,region,state,billed_to,share_pct\n"
+        "Line A,First Grid,ac_line,960000000,1,2,400,200,,,,,\n"
+        "Line B,Second Grid,ac_line,240000000,2,3,400,100,,,,,\n"
+    ),
+    "cost_weights": "voltage_kv,weight,sil_mw\n400,1,400\n",
+    "contracts": (
+        "contract,kind,seller,buyer,target_region,mw,start,end,granted_on,operational_mw\n"
+        "C1,lta,Hill,Plains,,250,01-01-2010,,,\n"
+        "C2,lta,Hill,Coast,,150,01-01-2010,,,\n"
+        "C3,lta,Hill,,North,100,01-01-2010,,,\n"
+    ),
+    "levels": "entity,mw,start,flags\nHill,500,01-01-2010,\nPlains,-290,01-01-2010,\nCoast,-195,01-01-2010,\n",
+}
+HEADERS = {
+    "receipts": "received_on,kind,dic,amount_rs,for_month\n",
+    "short_term": "approval,kind,seller,buyer,mw,start,end\n",
+    "ytc_revisions": "asset,notified_on,effective_from,ytc_rs\n",
+    "opening_balances": "licensee,amount_rs\n",
+    "waivers": "dic,waiver_pct\n",
+}
+LEVELS = Register(
+    "levels",
+    "Steady MW into the grid, each from a moment on.",
+    (
+        Column("entity", Kind.TEXT),
+        Column("mw", Kind.NUMBER),
+        Column("start", Kind.TIME),
+        Column("flags", Kind.TEXT, required=False),
+    ),
+)
+
+
+def _steady_energy(build):
+    blocks = pd.DataFrame(
+        {"block_start": pd.date_range(build.period.start_time, periods=672, freq=BLOCK, unit="s")}
+    )
+    levels = build.register(LEVELS).sort_values("start", kind="stable")
+    rows = pd.concat(
+        pd.merge_asof(blocks, own, left_on="block_start", right_on="start").dropna(subset="mw")
+        for _, own in levels.groupby("entity")
+    )
+    return rows.assign(
+        region="North", kind="entity", exempt=False, location=rows["entity"], mwh=rows["mw"] / 4
+    )
+
+
+# Meter files have their own tests, and a year of them would be slow.
+_ENERGY = replace(catalog().steps["account_energy"], calculate=_steady_energy, needs=(), registers=(LEVELS,))
+STEPS = Catalog([*(step for step in catalog().steps.values() if step.name != _ENERGY.name), _ENERGY])
+_GROUPS = ("study", "rates", "billing")
+
+
+class SmallRoot:
+    def __init__(self, path, start="2019-04-01", end="2019-04-30", settings="", approved=(500, 300, 200)):
+        self.path = path
+        (path / "inputs/registers").mkdir(parents=True)
+        (path / "poc.toml").write_text(
+            f'start = {start}\nend = {end}\n{settings}\n[parameters]\n"study.pypsa_check" = false\n'
+        )
+        for name, text in (REGISTERS | HEADERS).items():
+            self.write(name, text)
+        overrides = "quarter,dic,approved_mw\n"
+        for quarter in self.root.periods(Cadence.QUARTER):
+            overrides += "".join(
+                f"{quarter.key},{dic},{mw}\n"
+                for dic, mw in zip(("Hill", "Plains", "Coast"), approved, strict=True)
+            )
+        self.write("approved_overrides", overrides)
+        for period in self.root.periods(Cadence.QUARTER) + self.root.periods(Cadence.MONTH):
+            self.case_path(period.label).parent.mkdir(parents=True)
+            self.case_path(period.label).write_text(CASE)
+
+    @property
+    def root(self):
+        return DataRoot.open(self.path)
+
+    def case_path(self, label="2019-Q2"):
+        return self.path / "inputs/network" / label / "three.m"
+
+    def write(self, register, text):
+        (self.path / f"inputs/registers/{register}.csv").write_text(text)
+
+    def add(self, register, *rows):
+        with (self.path / f"inputs/registers/{register}.csv").open("a") as file:
+            file.writelines(f"{row}\n" for row in rows)
+
+    def edit(self, register, old, new):
+        text = (self.path / f"inputs/registers/{register}.csv").read_text()
+        assert old in text
+        self.write(register, text.replace(old, new))
+
+    def set_parameter(self, name, value):
+        with (self.path / "poc.toml").open("a") as file:
+            file.write(f'"{name}" = {value}\n')
+
+    def run(self):
+        """Whatever is missing or stale, from the first week to the last month."""
+        root = self.root
+        for week in root.periods(Cadence.WEEK):
+            self._refresh(root, [_ENERGY], week)
+        for month in root.periods(Cadence.MONTH):
+            for period in (month.within(Cadence.QUARTER), month):
+                self._refresh(
+                    root, [s for s in STEPS.of_cadence(period.cadence) if s.group in _GROUPS], period
+                )
+        return self
+
+    def _refresh(self, root, steps, period):
+        rules = root.settings.rules.rule_set(max(period.start, root.settings.start)).name
+        for step in steps:
+            in_use = not step.rule_sets or rules in step.rule_sets
+            if in_use and LiveInputs(root, STEPS).standing(step, period).state in ("missing", "stale"):
+                run_step(root, step, period, steps=STEPS)
+
+    def revision(self, asset, day="2019-04-01"):
+        period = Period.containing(STEPS.steps[asset].cadence, date.fromisoformat(day))
+        return Revision.required(self.root.store, asset, period)
+
+    def table(self, name, day=None):
+        """For the period that holds a day, or for all periods."""
+        step = STEPS.maker_of[name]
+        days = [day] if day else [period.key for period in self.root.periods(step.cadence)]
+        return pd.concat([self.revision(step.name, each).table(name) for each in days], ignore_index=True)
+
+    def lines(self, component, day="2019-04-01"):
+        lines = self.table("bill_lines", day)
+        return lines[lines["component"] == component]
+
+    def amounts(self, component, day="2019-04-01"):
+        return self.lines(component, day).groupby("dic")["amount_paise"].sum().to_dict()
