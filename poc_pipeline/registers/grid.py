@@ -50,7 +50,10 @@ class Grid:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        texts = pa.concat_arrays([column[:_ROWS_SEARCHED_FOR_MARKS] for column in self.columns])
+        heads = [column[:_ROWS_SEARCHED_FOR_MARKS] for column in self.columns if column.type == TEXT]
+        texts = pa.chunked_array(heads, TEXT).combine_chunks().drop_null()
+        if not matches(texts, ",").any():
+            return set()
         return decimal_marks_in(texts.filter(matches(texts, r"^(rs\.?)?[^a-z]*$")))
 
 

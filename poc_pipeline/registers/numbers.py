@@ -85,7 +85,8 @@ def _plain_numbers(cells: Cells) -> pd.Series | None:
         numbers = values.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    return None if cells.separator == ";" and _decimal_mark(cells) == "," else pd.Series(numbers)
+    commas_in_use = "," in cells.decimal_marks_in_table()
+    return None if commas_in_use and _decimal_mark(cells) == "," else pd.Series(numbers)
 
 
 def _decimal_mark(cells: Cells) -> str:
@@ -105,12 +106,11 @@ def _decimal_mark(cells: Cells) -> str:
             cells.refuse(_proves(texts, ","), "has a misplaced comma, or a decimal one. Use a decimal point.")
     if marks:
         return marks.pop()
-    if cells.separator and (with_comma.any() or (with_point.any() and cells.separator == ";")):
-        elsewhere = cells.decimal_marks_in_table()
-        if cells.separator == ";" and len(elsewhere) == 1:
-            return next(iter(elsewhere))
-        if cells.separator == ";" or elsewhere == {","}:
-            cells.refuse(with_comma, f"{unclear} and with a decimal point, as 1234 or 1.234.")
+    elsewhere = cells.decimal_marks_in_table()
+    if cells.separator == ";" and len(elsewhere) == 1:
+        return next(iter(elsewhere))
+    doubtful = with_comma | with_point if elsewhere == {","} else with_comma & (cells.separator == ";")
+    cells.refuse(doubtful, f"{unclear}, and use decimal points in the whole table.")
     return "."
 
 

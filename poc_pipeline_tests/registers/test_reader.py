@@ -73,6 +73,7 @@ REFUSED = {
     HEADER + ",MW,(Rs crore)\n" + GOA: "a unit on a row of its own",
     CLEAN + "Bihar,N/A,5\n": '"N/A" stands for no value',
     GOA + HEADER + ENERGIES: "row 1: this row looks like data, but is above the header",
+    "buyer\tlta_mw\tytc_rs\nGoa\t1.250\t7,5\n": '"1.250" could have a decimal mark or a thousands mark',
     CLEAN + "Bihar,-1,5\n": '"-1" is below 0',
     CLEAN + "#REF!,1,5\n": "spreadsheet error #REF!",
     CLEAN + "GOA ,1,5\n": 'row 4: buyer "GOA" is also in row 2',
