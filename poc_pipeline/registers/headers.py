@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from functools import cache
 
 from poc_pipeline.errors import InputError, did_you_mean, listing
 from poc_pipeline.registers.grid import Grid
@@ -69,6 +70,7 @@ def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
     return places
 
 
+@cache
 def _spellings(register: Register) -> dict[str, tuple[Column, str, bool]]:
     """Each way to start a header, with its column, the unit that it has stated, and whether it is whole.
 

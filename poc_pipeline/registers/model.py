@@ -45,3 +45,7 @@ class Register:
     description: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
+
+    def __hash__(self) -> int:
+        # A column's default need not be hashable.
+        return hash(self.name)

@@ -53,12 +53,15 @@ def _find_grid(source: Source, register: Register) -> Grid:
     required = [column.name for column in register.columns if column.required]
     expected = listing(required or [column.name for column in register.columns])
 
-    def count_if_complete(cells: list[str]) -> int:
+    def is_header(cells: list[str]) -> bool | int:
         named = named_columns(cells, register)
-        return len(named) if all(name in named for name in required) else 0
+        if not all(name in named for name in required):
+            return 0
+        # A title may name one column, so a row that names only one must be weighed against those below.
+        return True if len(named) > 1 else len(named)
 
     try:
-        return read_grid(source, count_if_complete, expected)
+        return read_grid(source, is_header, expected)
     except NoHeaderError:
         # The row that comes closest lets the message name the column that is missing.
         return read_grid(source, lambda cells: len(named_columns(cells, register)), expected)
