@@ -12,7 +12,7 @@ from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.step import step
-from poc_pipeline.pipeline.steps import access
+from poc_pipeline.pipeline.steps import access, schedules
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
 from poc_pipeline_tests.access.files import AREAS, HEADER, write
 
@@ -115,3 +115,77 @@ def test_billing_takes_accepted_t_gna_in_place_of_the_same_approval(folder):
 def test_billing_with_no_short_term_access_at_all(folder):
     (folder / "inputs/corridor/requests/2.csv").unlink()
     assert short_term_of_april(folder) == []
+
+
+def test_billing_sees_each_side_of_a_disturbed_schedule(folder):
+    revisions = "kind,made_at,station,mw,last_block\ndisturbance,2019-04-02 00:00,G2,75,1\n"
+    write(folder, "inputs/corridor/revisions/2.csv", revisions)
+    build_day(folder)
+    first_block = [row for row in short_term_of_april(folder) if row[2] == "02 00:00"]
+    assert first_block == [("", "S3", "02 00:00", 50), ("G2", "", "02 00:00", 25)]
+
+
+DICS = """dic,kind,zone,embedded_in,state_loss_pct,commissioned_on,exempt_from
+S1,state,,,5,,
+S3,state,,,,,
+G2,generator,,,,,
+Mill,consumer,S1,S1,,,
+Late,generator,G2,,,2019-04-03,
+Sun,generator,G2,,,,2019-01-01
+"""
+CONTRACTS = """contract,kind,seller,buyer,target_region,mw,start,end
+tied,lta,G2,S1,,120,2019-01-01,
+embedded,mtoa,G2,Mill,,100,2019-01-01,
+solar,lta,Sun,S3,,10,2019-01-01,
+late,lta,Late,S3,,10,2019-01-01,
+untied,lta,G2,,R1,10,2019-01-01,
+over,lta,G2,S3,,10,2019-01-01,2019-04-01
+"""
+
+
+@pytest.fixture
+def scheduled(folder):
+    """Under the 2020 rules the loss needs no study."""
+    write(folder, "poc.toml", 'start = 2019-04-01\nend = 2019-04-30\nrules = "2020"\n')
+    write(folder, "inputs/registers/dics.csv", DICS)
+    write(folder, "inputs/registers/contracts.csv", CONTRACTS)
+    write(folder, "inputs/registers/declared_losses.csv", "week,region,loss_pct\n2019-03-18,All India,4\n")
+    write(folder, "inputs/registers/region_links.csv", "region,neighbour\nR1,R2\n")
+    build_day(folder)
+    return folder
+
+
+def test_net_schedules_count_each_deal_once_with_the_2020_loss_on_drawal_only(scheduled):
+    revision = build_day(scheduled, "net_schedules")
+    table = revision.table("net_schedules")
+
+    def in_block(block):
+        rows = table[table["block"] == block]
+        return {row.contract: (row.injection_mw, row.drawal_mw) for row in rows.itertuples()}
+
+    always = {"embedded": (100, 91.2), "solar": (10, 10)}
+    assert in_block(2) == always | {"A": (100, 96), "T": (50, 48), "X": (20, 19.2)}
+    assert in_block(3) == always | {"tied": (120, 115.2)}
+    assert revision.table("boundary_schedules")["boundary_mw"].tolist()[:3] == [260, 280, 230]
+
+
+def test_an_embedded_entity_needs_its_states_loss(scheduled):
+    write(scheduled, "inputs/registers/dics.csv", DICS.replace("S1,state,,,5", "S1,state,,,"))
+    build_day(scheduled)
+    with pytest.raises(PocError, match="row 2: state_loss_pct is blank"):
+        build_day(scheduled, "net_schedules")
+
+
+@pytest.mark.parametrize(
+    ("day", "expected"), [("2011-09-30", (50, 48.265)), ("2011-10-01", (51.0204, 49.25))]
+)
+def test_net_schedules_take_each_sides_zonal_loss_by_the_rules_of_the_day(folder, monkeypatch, day, expected):
+    losses = pd.DataFrame({"zone": ["G2", "S1", "S3"], "side": ["injection", "withdrawal", "withdrawal"]})
+    monkeypatch.setattr(schedules, "losses_applied_in", lambda *_: losses.assign(loss_pct=[2, 1, 1.5]))
+    write(folder, "poc.toml", "start = 2011-07-01\nend = 2011-12-31\n")
+    write(folder, "inputs/corridor/requests/2.csv", REQUESTS.replace("2019-04-02", day))
+    period = Period.parse(Cadence.DAY, day)
+    build_day(folder, day=period)
+    table = build_day(folder, "net_schedules", period).table("net_schedules")
+    row = table[table["contract"] == "T"].iloc[0]
+    assert (row["injection_mw"], row["drawal_mw"]) == pytest.approx(expected, abs=1e-4)

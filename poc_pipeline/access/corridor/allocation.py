@@ -58,7 +58,7 @@ class _Server:
         for turn in range(len(CATEGORIES)):
             margin_mw = np.maximum(atc_mw - held_mw + board.credit_mw(turn), 0.0)
             in_turn = (board.turn == turn) & is_active
-            for limit in np.flatnonzero(board.crossings @ in_turn):
+            for limit in np.flatnonzero(board.crossings @ in_turn).tolist():
                 users = board.users_of(limit)
                 rows = users[in_turn[users]]
                 wanted_mw[rows] = self._through(limit, turn, rows, wanted_mw[rows], margin_mw[limit])

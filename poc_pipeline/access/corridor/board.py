@@ -96,7 +96,7 @@ class Board:
     def credit_in_use_mw(self) -> np.ndarray:
         """At each limit, the largest credit of any turn that has power there."""
         credit_mw = np.zeros(self.ttc_mw.shape)
-        for turn in np.flatnonzero(self.counterflow.any(axis=1)):
+        for turn in np.flatnonzero(self.counterflow.any(axis=1)).tolist():
             is_there = self._flow_mw(self.turn == turn) > NEGLIGIBLE_MW
             credit_mw = np.maximum(credit_mw, self.credit_mw(turn) * is_there)
         return credit_mw

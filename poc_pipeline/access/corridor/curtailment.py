@@ -21,7 +21,7 @@ def curtail(board: Board) -> None:
             return
         if round_number >= _ROUNDS_WITH_CREDIT:
             allowed_mw = board.atc_mw
-        for limit in np.flatnonzero(overloaded.any(axis=1)):
+        for limit in np.flatnonzero(overloaded.any(axis=1)).tolist():
             users = board.users_of(limit)
             for name in CUT_FIRST_TO_LAST:
                 excess_mw = np.maximum(board.accepted_mw[users].sum(axis=0) - allowed_mw[limit], 0.0)

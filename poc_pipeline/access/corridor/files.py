@@ -39,7 +39,7 @@ def allocate_files(
     by_block = bool(revision_files or requests["names_blocks"].any() or areas.rows["names_blocks"].any())
     refuse_too_many_rows(requests, days, by_block)
     allocations, margins = [], []
-    for each in days or [None]:
+    for each in [*days] if days else [None]:
         result = allocate_day(areas, requests, each, rules, revisions)
         in_file_order = result.allocations(by_block=by_block).sort_values("position", kind="stable")
         allocations.append(in_file_order.assign(date=pd.Timestamp(each or date.min)))

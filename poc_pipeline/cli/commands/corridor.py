@@ -58,7 +58,7 @@ def _counterflow_parameters(settings: list[str]) -> dict[str, float]:
     from poc_pipeline.access.corridor.requests import CATEGORIES
 
     credited = [(category, direction) for category in CATEGORIES[1:] for direction in (IMPORT, EXPORT)]
-    parameters = {}
+    parameters: dict[str, float] = {}
     for setting in settings:
         scope, _, number = setting.lower().rpartition("=")
         chosen = [pair for pair in credited if scope.strip() in ("", *pair, ".".join(pair))]

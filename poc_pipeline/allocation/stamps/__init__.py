@@ -1,0 +1,1 @@
+"""The Central Electricity Authority's zonal stamps."""

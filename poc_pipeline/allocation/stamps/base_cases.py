@@ -1,0 +1,130 @@
+"""A base case: units at a set part of their capacity, and demand scaled to match (A-6.7 to A-6.10)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.errors import PocError
+from poc_pipeline.network.case import Case
+from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
+from poc_pipeline.network.solution import Solution
+from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.registers.rows import quoted, row_error
+from poc_pipeline.rules.book import defaults
+
+THERMAL, HYDRO, OTHER = KINDS = ("thermal", "hydro", "other")
+VOLTAGE_BAND_PU = 0.05
+_HYDRO_CARRIERS = r"hyd|water|river|reservoir|pump|^ror$|^phs$"
+_OTHER_CARRIERS = r"wind|solar|^pv$|batter|storage|statcom|converter|boundary|syncgen|^dl$|^ess$"
+# What PSS/E writes where no capacity was given.
+_NO_CAPACITY_MW = 9_999
+_BALANCE_MW = 0.01
+_MAX_BALANCINGS = 30
+_LEAST_STRIDE = 1 / 16
+
+UNIT_KINDS = Register(
+    "unit_kinds",
+    "Which row of the dispatch table each unit follows, where the case does not give its fuel.",
+    (
+        Column("bus", Kind.TEXT, "As the case names it."),
+        Column("unit", Kind.TEXT, "Blank means every unit at the bus.", required=False),
+        Column("kind", Kind.TEXT, "Other units keep their output.", choices=KINDS, aliases=("type",)),
+    ),
+    key=("bus", "unit"),
+)
+
+
+def unit_kinds(case: Case, listed: pd.DataFrame) -> tuple[pd.Series, list[str]]:
+    """Each unit's kind, from the register or else from its fuel, with notes on what had to be assumed."""
+    units = case.generators
+    carrier = units["carrier"].str.lower()
+    kinds = pd.Series(THERMAL, units.index).mask(carrier.str.contains(_HYDRO_CARRIERS), HYDRO)
+    kinds = kinds.mask(carrier.str.contains(_OTHER_CARRIERS), OTHER)
+    assumed = carrier.isin(["", "unknown"])
+    for row in listed.sort_values("unit", kind="stable").itertuples():
+        named = (units["bus"] == row.bus) & ((units["unit"] == row.unit) | (row.unit == ""))
+        if not named.any():
+            raise row_error(row, f"the case has no such unit in service at bus {quoted(row.bus)}. Check it.")
+        kinds, assumed = kinds.mask(named, row.kind), assumed & ~named
+    unrated = (kinds != OTHER) & ~(
+        units["p_max_mw"].between(0, np.inf, "left") & (units["p_max_mw"] != _NO_CAPACITY_MW)
+    )
+    counts = (
+        ((assumed & ~unrated).sum(), "have no fuel in the case, and count as thermal. --unit-kinds sets it"),
+        (unrated.sum(), "have no capacity in the case, and keep their output"),
+    )
+    return kinds.mask(unrated, OTHER), [f"{n:,} of {len(units):,} units {what}." for n, what in counts if n]
+
+
+def base_case(given: Solution, kinds: pd.Series, scenario: str) -> Solution:
+    """Loads have unity power factor. One multiplier for each island makes them take what is generated."""
+    rules, case = defaults("stamps"), given.solved_case()
+    part = kinds.map(
+        {kind: rules[f"{scenario.replace('-', '_')}_{kind}_pct"] / 100 for kind in (THERMAL, HYDRO)}
+    )
+    given_mw = case.generators["p_mw"]
+    change_mw = (part * case.generators["p_max_mw"]).fillna(given_mw) - given_mw
+    # Solving took away the voltage settings of units at their limits, which may now come off them.
+    case = replace(case, buses=given.case.buses)
+
+    def part_way(fraction: float) -> Case:
+        return replace(
+            case,
+            generators=case.generators.assign(p_mw=given_mw + fraction * change_mw),
+            loads=case.loads.assign(q_mvar=case.loads["q_mvar"] * (1 - fraction)),
+        )
+
+    # The new dispatch may be too far from the old for Newton's method to reach in one stride.
+    solution, reached, stride = given, 0.0, 1.0
+    while reached < 1:
+        goal = min(reached + stride, 1.0)
+        try:
+            solution, reached = _balanced(part_way(goal), solution, reactive_limits=False), goal
+        except ConvergenceError as error:
+            if (stride := stride / 2) < _LEAST_STRIDE:
+                raise _no_base_case(scenario, error) from None
+    try:
+        return _balanced(part_way(1.0), solution, reactive_limits=True)
+    except ConvergenceError as error:
+        raise _no_base_case(scenario, error) from None
+
+
+def _balanced(case: Case, last: Solution, *, reactive_limits: bool) -> Solution:
+    """Scale each island's loads until its reference bus gives only what it is scheduled to."""
+    load_island = last.island[case.positions(case.loads["bus"])]
+    island_count, load_mw = len(last.reference), case.loads["p_mw"].to_numpy()
+    scheduled_mw = case.sum_by_bus(case.generators["bus"], case.generators["p_mw"])
+    total_mw = np.bincount(load_island, load_mw, island_count)
+    scales = total_mw > 0
+    for _ in range(_MAX_BALANCINGS):
+        # What the last solution's loads took, and what generation has since gained.
+        target_mw = np.bincount(last.island, last.load_mw + scheduled_mw - last.generation_mw, island_count)
+        multiplier = np.divide(target_mw, total_mw, out=np.ones(island_count), where=scales)
+        if (multiplier <= 0).any():
+            raise ConvergenceError(
+                "The units' dispatch leaves nothing for the loads. Check their capacities."
+            )
+        loads = case.loads.assign(p_mw=load_mw * multiplier[load_island])
+        last = solve_load_flow(replace(case, loads=loads), reactive_limits=reactive_limits, start=last)
+        if (np.abs(last.generation_mw - scheduled_mw)[last.reference[scales]] <= _BALANCE_MW).all():
+            return last
+    raise ConvergenceError("No multiplier of demand balances the generation.")
+
+
+def _no_base_case(scenario: str, error: ConvergenceError) -> PocError:
+    return PocError(
+        f"The {scenario} base case cannot be built from the dispatch table. {error}\n"
+        "Correct the units' capacities and kinds, or give cases of your own with --as-dispatched."
+    )
+
+
+def summary(solution: Solution) -> dict[str, float]:
+    return {
+        "generation_mw": solution.generation_mw.sum(),
+        "load_mw": solution.load_mw.sum(),
+        "loss_mw": solution.loss_mw,
+        "lowest_voltage_pu": solution.v_pu.min(),
+        "highest_voltage_pu": solution.v_pu.max(),
+        "buses_out_of_band": int((np.abs(solution.v_pu - 1) > VOLTAGE_BAND_PU + 1e-9).sum()),
+    }
