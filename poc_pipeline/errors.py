@@ -12,6 +12,10 @@ class UsageError(PocError):
     """A command or function was called wrongly."""
 
 
+class NotReadyError(PocError):
+    """Another result that this one needs is missing or stale. An unattended run can wait for it."""
+
+
 class InputError(PocError):
     """A fault at a known place in a user's file."""
 

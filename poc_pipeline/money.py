@@ -59,3 +59,27 @@ def indian_grouping(value: Number, decimals: int = 0) -> str:
 
 def rupees_text(paise: int) -> str:
     return indian_grouping(Fraction(int(paise), PAISE_PER_RUPEE), 2)
+
+
+_UNITS = (
+    *("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven"),
+    *("twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"),
+)
+_TENS = ("", "", "twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
+_SCALES = ((10**7, "crore"), (10**5, "lakh"), (1000, "thousand"), (100, "hundred"))
+
+
+def rupees_in_words(paise: int) -> str:
+    """As on a cheque: "Rupees one lakh five and ten paise only"."""
+    rupees, rest = divmod(paise, PAISE_PER_RUPEE)
+    return f"Rupees {_in_words(rupees)}" + (f" and {_in_words(rest)} paise" if rest else "") + " only"
+
+
+def _in_words(count: int) -> str:
+    for size, name in _SCALES:
+        if count >= size:
+            many, rest = divmod(count, size)
+            return f"{_in_words(many)} {name}" + (f" {_in_words(rest)}" if rest else "")
+    if count < len(_UNITS):
+        return _UNITS[count]
+    return _TENS[count // 10] + (f"-{_UNITS[count % 10]}" if count % 10 else "")

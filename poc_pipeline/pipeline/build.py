@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.errors import InputError, PocError, listing
+from poc_pipeline.errors import InputError, NotReadyError, PocError, listing
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import INCLUDES, START, Inputs
@@ -32,6 +32,12 @@ class CheckFailedError(PocError):
         return f"The check {self.check} failed, so nothing was published: {self.message}"
 
 
+@lru_cache(maxsize=64)
+def _parsed(source: Source | None, register: Register) -> pd.DataFrame:
+    """Most steps of a run read the same few registers."""
+    return read_register(source, register) if source else empty_register(register)
+
+
 @dataclass
 class Reads:
     upstream: dict[tuple[str, date], Upstream] = field(default_factory=dict)
@@ -53,7 +59,6 @@ class Build:
         self._inputs = inputs
         self._catalog = catalog
         self._manifests: dict[tuple[str, Period], Manifest | None] = {}
-        self._registers: dict[str, pd.DataFrame] = {}
 
     # Settings and rules
 
@@ -138,7 +143,7 @@ class Build:
         remedy = f"Run `poc run {first.cadence} {first.key}`" + (" and the rest" if periods[1:] else "")
         if outside:
             remedy = f"The {outside[0]} is outside the data root: widen start or end in poc.toml"
-        return PocError(
+        return NotReadyError(
             f"{self.step.name} for the {self.period} needs {self._catalog.maker_of[table].name}, "
             f"which is missing for the {first.cadence}{'s' if periods[1:] else ''} of {keys}. {remedy}."
         )
@@ -147,18 +152,15 @@ class Build:
 
     def register(self, register: Register, *, required: bool = True) -> pd.DataFrame:
         """`inputs/registers/<name>` in any format. One that is not required may be absent."""
+        return _parsed(self.register_file(register, required=required), register).copy(deep=False)
+
+    def register_file(self, register: Register, *, required: bool = True) -> Source | None:
         assert register in self.step.registers, f"{self.step.name} must declare {register.name}"
-        if register.name not in self._registers:
-            source = self.file(f"registers/{register.name}")
-            if source is None and required:
-                problem = (
-                    f"there is no such file, and {self.step.name} needs it. `poc init` writes a blank one."
-                )
-                raise InputError(f"inputs/registers/{register.name}.csv", None, problem)
-            self._registers[register.name] = (
-                read_register(source, register) if source else empty_register(register)
-            )
-        return self._registers[register.name].copy(deep=False)
+        source = self.file(f"registers/{register.name}")
+        if source is None and required:
+            problem = f"there is no such file, and {self.step.name} needs it. `poc init` writes a blank one."
+            raise InputError(f"inputs/registers/{register.name}.csv", None, problem)
+        return source
 
     def file(self, path: str) -> Source | None:
         """The one file under `inputs/` with this name or stem, in any letter case."""

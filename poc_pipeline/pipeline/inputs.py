@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Literal, Protocol
 
-from poc_pipeline.errors import PocError, listing
+from poc_pipeline.errors import NotReadyError, PocError, listing
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.input_files import InputFiles
@@ -54,7 +54,9 @@ class LiveInputs:
     def revision(self, step: Step, period: Period) -> Manifest | None:
         standing = self.standing(step, period)
         if standing.state == "stale":
-            raise PocError(f"{step.name} for the {period} is stale: {standing.reason}. Run `poc rebuild`.")
+            raise NotReadyError(
+                f"{step.name} for the {period} is stale: {standing.reason}. Run `poc rebuild`."
+            )
         return standing.manifest
 
     def files(self, step: Step, query: Query) -> tuple[InputFile, ...]:
@@ -90,10 +92,11 @@ class LiveInputs:
             return Standing("missing")
         if self.store.final_record(step.name, period.start):
             return Standing("final", manifest)
-        reason = next(self._changes(step, manifest), None)
+        reason = next(self.changes(step, manifest), None)
         return Standing("stale", manifest, reason) if reason else Standing("built", manifest)
 
-    def _changes(self, step: Step, manifest: Manifest) -> Iterator[str]:
+    def changes(self, step: Step, manifest: Manifest) -> Iterator[str]:
+        """What a revision read that would be different now."""
         for read in manifest.parameters:
             try:
                 value = self.parameter(read.name, read.day).value

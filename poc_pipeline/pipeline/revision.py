@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.errors import PocError
+from poc_pipeline.errors import NotReadyError
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
@@ -31,7 +31,9 @@ class Revision:
     def required(cls, store: Store, asset: str, period: Period) -> "Revision":
         if revision := cls.current(store, asset, period):
             return revision
-        raise PocError(f"{asset} is missing for the {period}. Run `poc run {period.cadence} {period.key}`.")
+        raise NotReadyError(
+            f"{asset} is missing for the {period}. Run `poc run {period.cadence} {period.key}`."
+        )
 
     @property
     def period(self) -> Period:
@@ -85,3 +87,9 @@ class Revision:
             (found for found in self.lineage() if (found.manifest.asset, found.manifest.period) == wanted),
             None,
         )
+
+    def source_of(self, asset: str) -> "Revision":
+        """As `behind`, for an asset that this one is always made from."""
+        found = self.behind(asset)
+        assert found, f"{self.manifest.asset} does not come from {asset}"
+        return found

@@ -29,4 +29,9 @@ def write_publication(root: DataRoot, publication: Publication, period: Period) 
     files = publication.render(root, period)
     folder = folder_of(root, period)
     write_files(folder, files)
-    return [folder / name for name in files]
+    written = [folder / name for name in files]
+    # A sub-folder is the publication's own. A draft for a DIC that is gone must not be sent by mistake.
+    for own_folder in {path.parent for path in written} - {folder}:
+        for left_over in set(own_folder.glob("*.html")) - set(written):
+            left_over.unlink(missing_ok=True)
+    return written

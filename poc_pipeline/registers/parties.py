@@ -112,7 +112,7 @@ class Parties:
 
 
 def days_between(first_day: date, stop: date) -> np.ndarray:
-    return np.arange(first_day, stop, dtype="datetime64[D]")
+    return np.arange(np.datetime64(first_day, "D"), np.datetime64(stop, "D"))
 
 
 def in_force(first_days: pd.Series, last_days: pd.Series, days: np.ndarray) -> np.ndarray:

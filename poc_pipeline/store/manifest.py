@@ -17,8 +17,12 @@ def sha256_of(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _canonical(content: dict[str, Any]) -> bytes:
-    return json.dumps(content, indent=1, sort_keys=True, allow_nan=False).encode() + b"\n"
+def _hash_of(content: dict[str, Any]) -> str:
+    return sha256_of(json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False).encode())
+
+
+def _seal_line(rest: bytes) -> bytes:
+    return f'{{"seal": "{sha256_of(rest)}",'.encode()
 
 
 class Record(BaseModel):
@@ -26,21 +30,19 @@ class Record(BaseModel):
 
 
 class Sealed(Record):
-    """A JSON file that carries the hash of the rest of itself, so that any changed byte shows."""
+    """A JSON file whose first line holds the hash of its other lines, so that any changed byte shows."""
 
     def to_bytes(self) -> bytes:
-        content = self.model_dump(mode="json")
-        return _canonical(content | {"seal": sha256_of(_canonical(content))})
+        rest = self.model_dump_json(indent=1).encode().removeprefix(b"{\n") + b"\n"
+        return _seal_line(rest) + b"\n" + rest
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Raises ValueError unless these are exactly the bytes that were sealed."""
-        content = json.loads(data)
-        if not isinstance(content, dict) or _canonical(content) != data:
-            raise ValueError("not as it was written")
-        if content.pop("seal", None) != sha256_of(_canonical(content)):
+        first_line, _, rest = data.partition(b"\n")
+        if first_line != _seal_line(rest):
             raise ValueError("its seal does not match")
-        return cls.model_validate(content)
+        return cls.model_validate_json(b"{" + rest)
 
 
 class StoredTable(Record):
@@ -114,12 +116,12 @@ class Manifest(Sealed):
     @cached_property
     def revision(self) -> str:
         """The hash of all but the run, so that equal inputs give an equal revision."""
-        return sha256_of(_canonical(self.model_dump(mode="json", exclude={"run"})))
+        return _hash_of(self.model_dump(mode="json", exclude={"run"}))
 
     @property
     def content_hash(self) -> str:
         """The hash of the tables alone."""
-        return sha256_of(_canonical({name: table.sha256 for name, table in self.tables.items()}))
+        return _hash_of({name: table.sha256 for name, table in self.tables.items()})
 
     @property
     def files(self) -> list[InputFile]:

@@ -119,9 +119,20 @@ class Table:
     def from_parquet(
         self, data: bytes, columns: Sequence[str] | None = None, filters: Any = None
     ) -> pd.DataFrame:
-        stored = pq.read_table(pa.BufferReader(data), columns=columns and list(columns), filters=filters)
+        names = list(columns) if columns else None
+        stored = (
+            pq.ParquetFile(pa.BufferReader(data)).read(names)
+            if filters is None
+            else pq.read_table(pa.BufferReader(data), columns=names, filters=filters)
+        )
         frame = stored.to_pandas(date_as_object=False)
-        return frame.astype({field.name: field.dtype for field in self.fields if field.name in frame})
+        wanted = {field.name: field.dtype for field in self.fields}
+        recast = {
+            name: frame[name].astype(wanted[name])
+            for name, has in frame.dtypes.items()
+            if has != wanted[name]
+        }
+        return frame.assign(**recast)
 
     def _typed(self, frame: pd.DataFrame, field: Field) -> pd.Series:
         if field.name not in frame:

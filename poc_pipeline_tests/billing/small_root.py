@@ -1,5 +1,8 @@
 """The worked example's data root, which tests change and run without Dagster."""
 
+import copy
+import re
+import shutil
 from dataclasses import replace
 from datetime import date
 
@@ -31,7 +34,10 @@ mpc.branch = [
 
 REGISTERS = {
     "zones": "zone,region,billed_with\nHill,North,\nPlains,North,\nCoast,North,\n",
-    "dics": "dic,kind,zone,embedded_in,commissioned_on,exempt_from\nHill,generator,,,,\nPlains,state,,,,\nCoast,state,,,,\n",
+    "dics": (
+        "dic,kind,zone,embedded_in,commissioned_on,exempt_from\n"
+        "Hill,generator,,,,\nPlains,state,,,,\nCoast,state,,,,\n"
+    ),
     "bus_map": "bus,zone\n1,Hill\n2,Plains\n3,Coast\n",
     "assets": (
         "asset,licensee,kind,ytc_rs,from_bus,to_bus,voltage_kv,circuit_km,"
@@ -46,8 +52,9 @@ REGISTERS = {
         "C2,lta,Hill,Coast,,150,01-01-2010,,,\n"
         "C3,lta,Hill,,North,100,01-01-2010,,,\n"
     ),
-    "levels": "entity,mw,start,flags\nHill,500,01-01-2010,\nPlains,-290,01-01-2010,\nCoast,-195,01-01-2010,\n",
+    "levels": "entity,mw,start,flags\nHill,500,1-1-2010,\nPlains,-290,1-1-2010,\nCoast,-195,1-1-2010,\n",
 }
+APPROVED_MW = {"Hill": 500, "Plains": 300, "Coast": 200}
 HEADERS = {
     "receipts": "received_on,kind,dic,amount_rs,for_month\n",
     "short_term": "approval,kind,seller,buyer,mw,start,end\n",
@@ -88,7 +95,7 @@ _GROUPS = ("study", "rates", "billing")
 
 
 class SmallRoot:
-    def __init__(self, path, start="2019-04-01", end="2019-04-30", settings="", approved=(500, 300, 200)):
+    def __init__(self, path, start="2019-04-01", end="2019-04-30", settings=""):
         self.path = path
         (path / "inputs/registers").mkdir(parents=True)
         (path / "poc.toml").write_text(
@@ -96,15 +103,19 @@ class SmallRoot:
         )
         for name, text in (REGISTERS | HEADERS).items():
             self.write(name, text)
-        overrides = "quarter,dic,approved_mw\n"
-        for quarter in self.root.periods(Cadence.QUARTER):
-            overrides += "".join(
-                f"{quarter.key},{dic},{mw}\n"
-                for dic, mw in zip(("Hill", "Plains", "Coast"), approved, strict=True)
-            )
-        self.write("approved_overrides", overrides)
-        for period in self.root.periods(Cadence.QUARTER) + self.root.periods(Cadence.MONTH):
-            self.case_path(period.label).parent.mkdir(parents=True)
+        self._add_periods()
+
+    def extend_to(self, end):
+        settings = (self.path / "poc.toml").read_text()
+        (self.path / "poc.toml").write_text(re.sub("end = .*", f"end = {end}", settings))
+        self._add_periods()
+
+    def _add_periods(self):
+        quarters = self.root.periods(Cadence.QUARTER)
+        rows = (f"{quarter.key},{dic},{mw}\n" for quarter in quarters for dic, mw in APPROVED_MW.items())
+        self.write("approved_overrides", "quarter,dic,approved_mw\n" + "".join(rows))
+        for period in quarters + self.root.periods(Cadence.MONTH):
+            self.case_path(period.label).parent.mkdir(parents=True, exist_ok=True)
             self.case_path(period.label).write_text(CASE)
 
     @property
@@ -148,6 +159,11 @@ class SmallRoot:
             in_use = not step.rule_sets or rules in step.rule_sets
             if in_use and LiveInputs(root, STEPS).standing(step, period).state in ("missing", "stale"):
                 run_step(root, step, period, steps=STEPS)
+
+    def copy(self, path):
+        twin = copy.copy(self)
+        twin.path = shutil.copytree(self.path, path)
+        return twin
 
     def revision(self, asset, day="2019-04-01"):
         period = Period.containing(STEPS.steps[asset].cadence, date.fromisoformat(day))

@@ -1,11 +1,15 @@
 """Columns and registers that many steps share."""
 
+from functools import lru_cache
+
 import pandas as pd
 
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
 from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
+from poc_pipeline.registers.reader import read_register
+from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Type
 
 PARTIES = (DICS, ZONES)
@@ -36,7 +40,12 @@ def paise(name: str, description: str, *, minimum: int | None = None, nullable: 
 
 
 def read_parties(build: Build) -> Parties:
-    return Parties.of(build.register(DICS), build.register(ZONES))
+    return _parties(*(build.register_file(register) for register in PARTIES))
+
+
+@lru_cache(maxsize=4)
+def _parties(dics: Source, zones: Source) -> Parties:
+    return Parties.of(read_register(dics, DICS), read_register(zones, ZONES))
 
 
 def read_contracts(build: Build, parties: Parties) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pandas as pd
 
-from poc_pipeline.errors import PocError, listing
+from poc_pipeline.errors import NotReadyError, listing
 from poc_pipeline.losses import zonal
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
@@ -140,7 +140,7 @@ def past_weekly_losses(build: Build, weeks: list[Period], regions: list[str]) ->
     known = build.tables("weekly_losses", metered, columns=columns)
     if len(metered) < len(weeks):
         declared = build.register(DECLARED_LOSSES, required=False)
-        refuse_rows(declared, declared["week"].dt.dayofweek != 0, lambda row: "week must be a Monday.")
+        refuse_rows(declared, declared["week"].dt.day_of_week != 0, lambda row: "week must be a Monday.")
         known = pd.concat([known, declared[columns]])
     known["region"] = known["region"].map(fold).map({fold(region): region for region in regions})
     wanted = pd.MultiIndex.from_product(
@@ -150,7 +150,7 @@ def past_weekly_losses(build: Build, weeks: list[Period], regions: list[str]) ->
     missing = found[found["loss_pct"].isna()]
     if len(missing):
         days = listing([f"{week:%Y-%m-%d}" for week in missing["week"].unique()], most=6)
-        raise PocError(
+        raise NotReadyError(
             f"{build.step.name} for the {build.period} needs the weekly loss of "
             f"{listing(list(missing['region'].unique()))}, which is missing for the weeks of {days}. "
             "Run `poc run week DATE` for a week in the data root, or add it to the register declared_losses."
