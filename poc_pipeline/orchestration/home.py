@@ -1,72 +1,121 @@
 """Dagster's home inside a data root. It holds history only, and can be deleted."""
 
 import json
+import secrets
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
-import dagster as dg
+from filelock import FileLock
 
+from poc_pipeline.errors import PocError
+from poc_pipeline.orchestration.cluster import Cluster
+from poc_pipeline.orchestration.instance import Instance
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.pipeline.root import DataRoot
 
+DEFINITIONS_MODULE = "poc_pipeline.definitions"
+LOCATION = "poc_pipeline"
 RUNS_AT_ONCE = 2
 _HEADER = "# Written by poc from poc.toml. Changes made here are lost.\n"
+_DAY_SECONDS = 24 * 60 * 60
 
 
-def open_instance(root: DataRoot) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(prepare_home(root)))
+def open_instance(root: DataRoot, home: Path | None = None) -> Instance:
+    """The data root's instance, set up as poc.toml now says."""
+    home = home or root.dagster_home
+    cluster = Cluster.of(root)
+    if cluster:
+        cluster.check_postgres()
+    home.mkdir(exist_ok=True)
+    # Two processes that find no tables would both make them.
+    with FileLock(home / "setup.lock"):
+        if not cluster:
+            _create_databases(home / "history")
+        _write_settings(home, _on_cluster(cluster) if cluster else _on_one_machine(home / "history"))
+        return _opened(home)
 
 
-def prepare_home(root: DataRoot) -> Path:
-    home = root.dagster_home
-    _create_databases(home / "history")
-    _write_settings(home, _sqlite(home / "history"))
-    return home
+def write_workspace(home: Path) -> Path:
+    module = {"module_name": DEFINITIONS_MODULE, "location_name": LOCATION, "working_directory": str(home)}
+    return _write_yaml(home / "workspace.yaml", {"load_from": [{"python_module": module}]})
+
+
+def environment(root: DataRoot, home: Path | None = None) -> dict[str, str]:
+    """What one of Dagster's own processes needs in order to work on a data root."""
+    return {"POC_DATA": str(root.path), "DAGSTER_HOME": str(home or root.dagster_home)}
+
+
+def _opened(home: Path) -> Instance:
+    from sqlalchemy.exc import DatabaseError
+
+    try:
+        instance = Instance.from_config(str(home))
+        assert isinstance(instance, Instance)
+        instance.fail_dead_runs()
+    except DatabaseError as error:
+        raise PocError(
+            f"Dagster's history cannot be opened: {error.orig}. If {home} is damaged, delete it: "
+            "no result depends on it."
+        ) from None
+    return instance
 
 
 def _plugin(module: str, name: str, **config: Any) -> dict[str, Any]:
     return {"module": module, "class": name, "config": config}
 
 
-def _sqlite(folder: Path) -> dict[str, Any]:
-    ours, base_dir = "poc_pipeline.orchestration.sqlite", str(folder)
+def _on_one_machine(databases: Path) -> dict[str, Any]:
+    ours, base_dir = "poc_pipeline.orchestration.sqlite", str(databases)
     return {
         "run_storage": _plugin(ours, "Runs", base_dir=base_dir),
         "event_log_storage": _plugin(ours, "EventLog", base_dir=base_dir),
         "schedule_storage": _plugin(
             "dagster._core.storage.schedules", "SqliteScheduleStorage", base_dir=base_dir
         ),
+        "concurrency": {"runs": {"max_concurrent_runs": RUNS_AT_ONCE}},
+        "run_monitoring": {"enabled": True},
     }
 
 
-def _write_settings(home: Path, storage: dict[str, Any]) -> None:
-    settings = storage | {
+def _on_cluster(cluster: Cluster) -> dict[str, Any]:
+    redis = cluster.redis.written
+    return {
+        "storage": {"postgres": {"postgres_url": cluster.postgres.written}},
+        "run_launcher": _plugin("dagster_celery.launcher", "CeleryRunLauncher", broker=redis, backend=redis),
+        # The workers are the limit, and a run counts as starting while it waits for one.
+        "concurrency": {"runs": {"max_concurrent_runs": -1}},
+        "run_monitoring": {"enabled": True, "start_timeout_seconds": _DAY_SECONDS},
+    }
+
+
+def _write_settings(home: Path, deployment: dict[str, Any]) -> None:
+    settings = {
+        "instance_class": {"module": Instance.__module__, "class": Instance.__name__},
         "telemetry": {"enabled": False},
         "nux": {"enabled": False},
         # Steps print nothing, and capturing that would start two processes for each run.
         "compute_logs": _plugin("dagster._core.storage.noop_compute_log_manager", "NoOpComputeLogManager"),
+        "retention": {"sensor": {"purge_after_days": {"skipped": 2}}},
     }
-    text = _HEADER + json.dumps(settings, indent=2, ensure_ascii=False) + "\n"
-    path = home / "dagster.yaml"
-    if not path.exists() or path.read_bytes() != text.encode():
-        write_file(path, text)
+    _write_yaml(home / "dagster.yaml", settings | deployment)
+
+
+def _write_yaml(path: Path, content: dict[str, Any]) -> Path:
+    data = (_HEADER + json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
+    if not path.exists() or path.read_bytes() != data:
+        write_file(path, data)
+    return path
 
 
 def _create_databases(folder: Path) -> None:
-    """Whole or not at all: Dagster cannot open a database that a killed or rival run has half made."""
+    """Whole or not at all: Dagster cannot open a database that a killed run has half made."""
     if folder.exists():
         return
-    folder.parent.mkdir(exist_ok=True)
-    draft = Path(tempfile.mkdtemp(prefix=".", dir=folder.parent))
+    draft = folder.with_name(f".{secrets.token_hex(8)}")
     try:
-        _write_settings(draft, _sqlite(draft / folder.name))
-        with dg.DagsterInstance.from_config(str(draft)) as instance:
-            instance.all_instigator_state()
+        _write_settings(draft, _on_one_machine(draft / folder.name))
+        _opened(draft).dispose()
         (draft / folder.name).rename(folder)
-    except OSError:
-        if not folder.exists():
-            raise
     finally:
         shutil.rmtree(draft, ignore_errors=True)

@@ -1,84 +1,59 @@
 """Runs periods in this process, through Dagster, so that the UI shows them."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import dagster as dg
 
-from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.assembly import build_definitions
-from poc_pipeline.orchestration.assets import KEEP_FRESH_TAG, OUTCOME
-from poc_pipeline.orchestration.home import open_instance
-from poc_pipeline.periods import Period
+from poc_pipeline.orchestration.assets import Context
+from poc_pipeline.orchestration.home import LOCATION, open_instance
+from poc_pipeline.orchestration.instance import Instance
+from poc_pipeline.orchestration.policy import AFRESH, Policy
+from poc_pipeline.orchestration.reports import RunReport, raise_failures, report_of
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.catalog import Catalog, catalog
-from poc_pipeline.pipeline.planning import in_running_order
+from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.planning import in_running_order, steps_to_run
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.publications.catalog import all_publications
 from poc_pipeline.publications.publication import Publication
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+# The UI lists under a job only the runs that say which code they came from.
+FROM_OUR_CODE = {".dagster/repository": f"__repository__@{LOCATION}"}
 
 
-@dataclass(frozen=True)
-class AssetReport:
-    """The outcome is built, kept, final, written (a publication), failed or skipped."""
-
-    asset: str
-    outcome: str
-    rows: int | None = None
-    revision: str = ""
-    warnings: tuple[str, ...] = ()
-    error: str = ""
-
-
-@dataclass(frozen=True)
-class RunReport:
-    period: Period
-    assets: tuple[AssetReport, ...]
-
-    def named(self, outcome: str) -> list[str]:
-        return [report.asset for report in self.assets if report.outcome == outcome]
-
-    @property
-    def warnings(self) -> list[str]:
-        return [
-            f"{report.asset}, {self.period}: {text}" for report in self.assets for text in report.warnings
-        ]
-
-    @property
-    def errors(self) -> list[str]:
-        return [f"{report.asset}, {self.period}: {report.error}" for report in self.assets if report.error]
-
-
-def raise_failures(reports: Iterable[RunReport]) -> None:
-    if errors := [error for report in reports for error in report.errors]:
-        raise PocError("\n".join(errors))
+def _unwatched(done: int, total: int) -> None:
+    pass
 
 
 class Runner:
     """Holds the definitions and the instance, so that many runs pay for them once."""
 
     def __init__(
-        self,
-        root: DataRoot,
-        instance: dg.DagsterInstance,
-        steps: Catalog,
-        publications: Sequence[Publication],
+        self, root: DataRoot, instance: Instance, steps: Catalog, publications: Sequence[Publication]
     ) -> None:
         self.root = root
         self.instance = instance
         self.steps = steps
         self.publications = publications
-        self.definitions = build_definitions(root, steps, publications, lambda name: self._watcher(name))
-        self._watcher: Callable[[str], Progress] = lambda name: _unwatched
+        self._definitions = build_definitions(root, steps, publications, self._watch)
+        self._shares: Iterator[Progress] = iter(())
 
-    def assets_of(self, period: Period) -> list[str]:
-        makers: list = [*self.steps.steps.values(), *self.publications]
-        return [maker.name for maker in makers if maker.cadence is period.cadence]
+    def job(self, cadence: Cadence) -> dg.JobDefinition:
+        return self._definitions.resolve_job_def(cadence.value)
 
-    def with_publications(self, period: Period, names: Collection[str]) -> list[str]:
+    def assets_of(self, cadence: Cadence) -> list[str]:
+        pages = [publication.name for publication in self.publications if publication.cadence is cadence]
+        return [step.name for step in self.steps.of_cadence(cadence)] + pages
+
+    def selection(self, cadence: Cadence, names: Sequence[str]) -> list[dg.AssetKey] | None:
+        """None for the whole job, which spares Dagster the making of a smaller one."""
+        return None if set(names) == set(self.assets_of(cadence)) else [dg.AssetKey(name) for name in names]
+
+    def with_publications(self, period: Period, names: Sequence[str]) -> list[str]:
         """These steps, and the publications that they change and that will then have all they need."""
 
         def will_exist(name: str) -> bool:
@@ -96,72 +71,63 @@ class Runner:
     def run(
         self,
         period: Period,
-        assets: Collection[str] | None = None,
-        *,
-        keep_fresh: bool = False,
-        progress: Progress = lambda done, total: None,
+        names: Sequence[str] | None = None,
+        policy: Policy = AFRESH,
+        progress: Progress = _unwatched,
     ) -> RunReport:
-        """One Dagster run. A failure is reported, not raised."""
-        everything = self.assets_of(period)
-        names = [name for name in everything if assets is None or name in assets]
+        """One Dagster run: by default, of all the period's assets. A failure is reported, not raised."""
+        names = self.assets_of(period.cadence) if names is None else names
         if not names:
             return RunReport(period, ())
-        self._watcher = _share_among(len(names), progress)
-        result = self.definitions.resolve_job_def(period.cadence.value).execute_in_process(
+        self._shares = _shares_of(progress, len(names))
+        result = self.job(period.cadence).execute_in_process(
             instance=self.instance,
             partition_key=period.key,
-            asset_selection=None if names == everything else [dg.AssetKey(name) for name in names],
-            run_config=_QUIET,
-            tags={KEEP_FRESH_TAG: "true"} if keep_fresh else None,
+            asset_selection=self.selection(period.cadence, names),
+            run_config=QUIET,
+            tags=FROM_OUR_CODE | policy.tags,
             raise_on_error=False,
         )
-        return self.report(period, names, result.all_events)
+        if any(map(_is_interruption, result.all_events)):
+            # Dagster catches Ctrl-C in order to record it.
+            raise KeyboardInterrupt
+        return report_of(self.root.store, period, names, result.all_events)
 
-    def report(self, period: Period, names: Sequence[str], events: Sequence[dg.DagsterEvent]) -> RunReport:
-        return RunReport(
-            period,
-            tuple(
-                self._asset_report(period, name, [event for event in events if event.step_key == name])
-                for name in names
-            ),
-        )
+    def catch_up(
+        self,
+        periods: Iterable[Period],
+        states: Collection[str],
+        policy: Policy,
+        progress: Progress = _unwatched,
+    ) -> list[RunReport]:
+        """Run what is in these states when its period's turn comes. A failure stops no other period."""
+        ordered = in_running_order(periods)
+        inputs = LiveInputs(self.root, self.steps)
+        reports = []
+        for period, share in zip(ordered, _shares_of(progress, len(ordered)), strict=True):
+            if names := steps_to_run(self.steps, inputs, period, states):
+                reports.append(self.run(period, self.with_publications(period, names), policy, share))
+                inputs = LiveInputs(self.root, self.steps)
+        return reports
 
-    def _asset_report(self, period: Period, name: str, events: Sequence[dg.DagsterEvent]) -> AssetReport:
-        for event in events:
-            if event.is_step_failure:
-                failure = event.step_failure_data
-                plain = failure.user_failure_data
-                return AssetReport(
-                    name, "failed", error=str(plain.description) if plain else failure.error_display_string
-                )
-        for event in events:
-            if event.is_step_materialization:
-                metadata = event.step_materialization_data.materialization.metadata
-                outcome = str(metadata[OUTCOME].value)
-                if name not in self.steps.steps:
-                    return AssetReport(name, outcome)
-                manifest = self.root.store.manifest(name, period.start, str(metadata["revision"].value))
-                rows = manifest.tables[self.steps.steps[name].tables[0].name].rows
-                warnings = tuple(check.message for check in manifest.checks if not check.passed)
-                return AssetReport(name, outcome, rows, manifest.revision, warnings)
-        return AssetReport(name, "skipped")
+    def _watch(self, context: Context) -> Progress:
+        return next(self._shares, _unwatched)
 
 
-def _unwatched(done: int, total: int) -> None:
-    pass
+def _is_interruption(event: dg.DagsterEvent) -> bool:
+    error = getattr(event.event_specific_data, "error", None)
+    return error is not None and error.cls_name == dg.DagsterExecutionInterruptedError.__name__
 
 
-def _share_among(count: int, progress: Progress) -> Callable[[str], Progress]:
-    """Each asset's own progress moves the whole run's through that asset's share."""
-    started = 0
+def _shares_of(progress: Progress, count: int) -> Iterator[Progress]:
+    """Progress for each piece of work in turn, which moves the whole through that piece's share."""
+    for place in range(count):
 
-    def start(name: str) -> Progress:
-        nonlocal started
-        before, started = started, started + 1
-        progress(100 * before // count, 100)
-        return lambda done, total: progress(int(100 * (before + done / max(total, 1)) / count), 100)
+        def advance(done: int, total: int, place: int = place) -> None:
+            progress(int(100 * (place + done / max(total, 1)) / count), 100)
 
-    return start
+        advance(0, 1)
+        yield advance
 
 
 @contextmanager
@@ -176,12 +142,11 @@ def open_runner(
 def run_periods(
     root: DataRoot, periods: Iterable[Period], progress: Progress = _unwatched
 ) -> list[RunReport]:
-    """Run each period after those that it reads. The first that fails raises its errors."""
+    """Run what is missing or stale, each period after those that it reads. The first failure raises."""
     ordered = in_running_order(periods)
     reports = []
     with open_runner(root) as runner:
-        for done, period in enumerate(ordered):
-            progress(done, len(ordered))
-            reports.append(runner.run(period))
+        for period, share in zip(ordered, _shares_of(progress, len(ordered)), strict=True):
+            reports.append(runner.run(period, policy=Policy(keep_fresh=True), progress=share))
             raise_failures(reports[-1:])
     return reports

@@ -1,7 +1,7 @@
 """What the UI shows of a table and of a revision."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
@@ -14,10 +14,20 @@ from poc_pipeline.pipeline.step import Step
 from poc_pipeline.store.manifest import Manifest
 from poc_pipeline.store.schema import Table
 
+OUTCOME = "outcome"
+REASON = "reason"
+REVISION = "revision"
+ROW_COUNT = "dagster/partition_row_count"
 PREVIEW_ROWS = 8
+_REMARKS = {
+    "final": "**Final.** This run left it as it was.",
+    "kept": "Nothing that this was made from has changed, so this run kept it.",
+}
 _MOST_CHARACTERS = 1_000
-# Markup, HTML, table bars, and the marks by which Markdown turns bare addresses into links.
-_MARKUP = re.compile(r"[\\`*_\[\]<>|~#&!$]|:(?=//)|(?<=www)\.|@", re.IGNORECASE)
+# Markup, HTML, table bars, the marks by which bare addresses become links, and those that start a list.
+_MARKUP = re.compile(
+    r"[\\`*_\[\]<>|~#&!$@]|:(?=//)|(?<=www)\.|^[-+](?![\d.])|(?<=\d)[.)](?= )", re.IGNORECASE
+)
 
 
 def as_text(text: str) -> str:
@@ -44,10 +54,10 @@ def _columns(table: Table) -> dg.TableSchema:
     )
 
 
-def revision_metadata(root: DataRoot, step: Step, manifest: Manifest, remark: str) -> dict[str, Any]:
+def revision_metadata(root: DataRoot, step: Step, manifest: Manifest, outcome: str) -> dict[str, Any]:
     first, *others = step.tables
     sections = [
-        remark,
+        _REMARKS.get(outcome, ""),
         *map(as_text, manifest.notes),
         _bullets("Warnings", (check.message for check in manifest.checks if not check.passed)),
         _bullets("Parameters to note", _notable_parameters(manifest)),
@@ -55,10 +65,11 @@ def revision_metadata(root: DataRoot, step: Step, manifest: Manifest, remark: st
     ]
     return {
         "summary": dg.MetadataValue.md("\n\n".join(filter(None, sections))),
-        "dagster/partition_row_count": manifest.tables[first.name].rows,
+        ROW_COUNT: manifest.tables[first.name].rows,
         **{f"{table.name} rows": manifest.tables[table.name].rows for table in others},
         "input files": len(manifest.files),
-        "revision": manifest.revision,
+        REVISION: manifest.revision,
+        OUTCOME: outcome,
     }
 
 
@@ -85,10 +96,8 @@ def _preview(root: DataRoot, table: Table, manifest: Manifest) -> str:
 
 
 def _grid(frame: pd.DataFrame) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return f"| {' | '.join(map(as_text, cells))} |"
-
     columns = shown_columns(frame)
     rule = ["---:" if column.numeric else "---" for column in columns]
     rows = zip(*(column.cells for column in columns), strict=True)
-    return "\n".join(map(line, [[column.heading for column in columns], rule, *rows]))
+    lines = [[column.heading for column in columns], rule, *(map(as_text, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)

@@ -1,11 +1,14 @@
 """What to run, and in which order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, timedelta
 
 from poc_pipeline.errors import UsageError, did_you_mean
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
+from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.step import Step
+from poc_pipeline.store.manifest import InputFile, Query
 
 # Rates are set once the last week that moderates their losses is in, and before any week applies them.
 QUARTER_LEAD = timedelta(days=15)
@@ -28,6 +31,20 @@ def in_running_order(periods: Iterable[Period]) -> list[Period]:
     return sorted(set(periods), key=lambda period: (due_day(period), _ON_ONE_DAY.index(period.cadence)))
 
 
+def waiting_lists(steps: Catalog, periods: Iterable[Period]) -> dict[Period, list[Period]]:
+    """For each period, those that must finish first if runs go side by side: any that it could read."""
+    read_by: dict[Cadence, set[Cadence]] = {cadence: set() for cadence in Cadence}
+    for step in steps.steps.values():
+        own = needed_from_own_period(steps, step)
+        others = (need for need in step.needs if need.asset not in own or need.first_offset < 0)
+        read_by[step.cadence].update(steps.steps[need.asset].cadence for need in others)
+    ordered = in_running_order(periods)
+    return {
+        period: [earlier for earlier in ordered[:place] if earlier.cadence in read_by[period.cadence]]
+        for place, period in enumerate(ordered)
+    }
+
+
 def with_upstream(steps: Catalog, cadence: Cadence, names: Sequence[str]) -> list[str]:
     """These steps and all that they need from their own period, in running order."""
     known = [step.name for step in steps.of_cadence(cadence)]
@@ -40,6 +57,37 @@ def with_upstream(steps: Catalog, cadence: Cadence, names: Sequence[str]) -> lis
     wanted = set(names)
     for name in reversed(known):
         if name in wanted:
-            needs = steps.steps[name].needs
-            wanted |= {need.asset for need in needs if need.first_offset <= 0 <= need.last_offset}
+            wanted.update(needed_from_own_period(steps, steps.steps[name]))
     return [name for name in known if name in wanted]
+
+
+def needed_from_own_period(steps: Catalog, step: Step) -> list[str]:
+    return [
+        need.asset
+        for need in step.needs
+        if steps.steps[need.asset].cadence is step.cadence
+        and need.first_offset <= 0 <= need.last_offset
+        and not need.feedback
+    ]
+
+
+def dated_files(inputs: LiveInputs, step: Step, period: Period) -> list[InputFile]:
+    """The files in a step's dated folders that cover a period."""
+    days = {"first_day": period.start, "last_day": period.last_day}
+    queries = (Query(kind="dated", path=folder.path, **days) for folder in step.dated_folders)
+    return [file for query in queries for file in inputs.files(step, query)]
+
+
+def has_files(steps: Catalog, inputs: LiveInputs, period: Period) -> bool:
+    """False for a week or day that no file covers. Months and quarters are not found by their files."""
+    readers = [step for step in steps.of_cadence(period.cadence) if step.dated_folders]
+    by_files = bool(readers) and period.cadence in (Cadence.WEEK, Cadence.DAY)
+    return not by_files or any(dated_files(inputs, step, period) for step in readers)
+
+
+def steps_to_run(steps: Catalog, inputs: LiveInputs, period: Period, states: Collection[str]) -> list[str]:
+    """A period's steps that are in one of these states. Missing ones count only if the period has files."""
+    standings = {step.name: inputs.standing(step, period).state for step in steps.of_cadence(period.cadence)}
+    if "missing" in states and not has_files(steps, inputs, period):
+        states = set(states) - {"missing"}
+    return [name for name, state in standings.items() if state in states]

@@ -1,5 +1,7 @@
 """Read-only SQL over every table's current revision."""
 
+import glob
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +12,7 @@ import pyarrow as pa
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.periods import TIMEZONE
 from poc_pipeline.pipeline.catalog import Catalog, catalog
+from poc_pipeline.store.schema import Table
 from poc_pipeline.store.store import Store
 
 BATCH_ROWS = 100_000
@@ -33,26 +36,39 @@ def current_files(store: Store, steps: Catalog) -> dict[str, list[str]]:
     return files
 
 
-def connect(store: Store, steps: Catalog | None = None) -> duckdb.DuckDBPyConnection:
+def connect(store: Store, steps: Catalog | None = None, *, for_query: str = "") -> duckdb.DuckDBPyConnection:
     """A database in memory, with a view for each table as it is now. It can reach no other file."""
     steps = steps or catalog()
     files = current_files(store, steps)
     connection = duckdb.connect(config=_SEALED)
     connection.execute(f"SET TimeZone = '{TIMEZONE}'; SET enable_progress_bar = false")
     for name in steps.maker_of:
-        if files[name]:
-            view = connection.read_parquet(files[name], hive_partitioning=False, union_by_name=True)
-        else:
-            view = connection.from_arrow(steps.table(name).arrow_schema().empty_table())
-        view.create_view(name)
-    connection.execute("SET allowed_paths = ?", [[path for paths in files.values() for path in paths]])
+        try:
+            _view(connection, steps.table(name), files[name]).create_view(name)
+        except duckdb.Error as error:
+            # One damaged table need not keep people from the others.
+            if not for_query or re.search(rf"\b{name}\b", for_query, re.IGNORECASE):
+                raise PocError(
+                    f"{name} cannot be read. {error}. `poc verify` lists all the damage."
+                ) from None
+    allowed = {
+        spelling for paths in files.values() for path in paths for spelling in (path, glob.escape(path))
+    }
+    connection.execute("SET allowed_paths = ?", [sorted(allowed)])
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
 
 
+def _view(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[str]) -> duckdb.DuckDBPyRelation:
+    if not paths:
+        return connection.from_arrow(table.arrow_schema().empty_table())
+    # DuckDB takes a path as a pattern, and a folder may well be called "data [2019]".
+    return connection.read_parquet(list(map(glob.escape, paths)), hive_partitioning=False, union_by_name=True)
+
+
 def query(store: Store, sql: str, steps: Catalog | None = None) -> Iterator[pa.RecordBatch]:
     """The result in pieces, of which there is at least one."""
-    with _plain_errors(), connect(store, steps) as connection:
+    with _plain_errors(), connect(store, steps, for_query=sql) as connection:
         reader = connection.sql(_one_reading_statement(connection, sql)).to_arrow_reader(BATCH_ROWS)
         yield next(reader, None) or pa.RecordBatch.from_pylist([], reader.schema)
         yield from reader

@@ -1,18 +1,18 @@
-"""`poc run`."""
+"""`poc run`, `poc rebuild` and `poc backfill`."""
 
+import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from poc_pipeline.cli.options import DataOption
 from poc_pipeline.cli.terminal import note, print_table, progress
-from poc_pipeline.errors import listing
-from poc_pipeline.periods import Cadence
+from poc_pipeline.errors import PocError, UsageError, listing
+from poc_pipeline.periods import Cadence, periods_between
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from poc_pipeline.orchestration.runs import RunReport
+    from poc_pipeline.orchestration.reports import RunReport
 
 app = typer.Typer()
 
@@ -37,23 +37,78 @@ def run(
     root = DataRoot.open(data)
     period = root.period(cadence, date)
     chosen = with_upstream(catalog(), cadence, upto) if upto else None
+    with progress(f"Running the {period}") as advance:
+        from poc_pipeline.orchestration.runs import open_runner
 
+        with open_runner(root) as runner:
+            report = runner.run(period, chosen and runner.with_publications(period, chosen), progress=advance)
+    _show([report])
+
+
+@app.command()
+def rebuild(
+    missing: Annotated[bool, typer.Option("--missing", help="Also build whatever has its inputs.")] = False,
+    data: DataOption = None,
+) -> None:
+    """Work out again just the stale results, in order. Final ones stay as they are."""
+    from poc_pipeline.orchestration.policy import Policy
     from poc_pipeline.orchestration.runs import open_runner
+    from poc_pipeline.pipeline.root import DataRoot
+    from poc_pipeline.pipeline.status import survey
 
-    with progress(f"Running the {period}") as advance, open_runner(root) as runner:
-        report = runner.run(period, chosen and runner.with_publications(period, chosen), progress=advance)
-    show_reports([report])
+    root = DataRoot.open(data)
+    periods = [period for cadence in Cadence for period in root.periods(cadence)]
+    policy = Policy(keep_fresh=True, wait_for_results=True, wait_for_files=missing)
+    with progress("Rebuilding") as advance, open_runner(root) as runner:
+        reports = runner.catch_up(periods, ["stale", "missing"] if missing else ["stale"], policy, advance)
+    _show(reports)
+    left = [result for result in survey(root, runner.steps) if result.state == "stale"]
+    if inside := [
+        f"{result.asset} for the {result.period}" for result in left if root.includes(result.period)
+    ]:
+        raise PocError(f"Still stale: {listing(inside, most=5)}. `poc status` says why.")
+    note("What is still stale lies outside the span in poc.toml." if left else "Nothing is stale.")
 
 
-def show_reports(reports: "Sequence[RunReport]") -> None:
+@app.command()
+def backfill(
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="Else the root's start.")
+    ] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Else the root's end.")] = None,
+    data: DataOption = None,
+) -> None:
+    """Work out afresh every period that has its inputs: on the workers, if poc.toml names a cluster."""
+    from poc_pipeline.orchestration.cluster import Cluster
+    from poc_pipeline.orchestration.policy import Policy
+    from poc_pipeline.orchestration.runs import Runner, open_runner
+    from poc_pipeline.orchestration.workers import catch_up_on_workers
+    from poc_pipeline.pipeline.root import DataRoot
+
+    root = DataRoot.open(data)
+    first_day = root.period(Cadence.DAY, first).start if first else root.settings.start
+    last_day = root.period(Cadence.DAY, last).start if last else root.settings.end
+    if first_day > last_day:
+        raise UsageError(f"--from {first_day} is after --to {last_day}. Swap them.")
+    periods = [period for cadence in Cadence for period in periods_between(cadence, first_day, last_day)]
+    if cluster := Cluster.of(root):
+        cluster.check_redis()
+    catch_up = catch_up_on_workers if cluster else Runner.catch_up
+    policy = Policy(wait_for_results=True, wait_for_files=True)
+    with progress("Backfilling") as advance, open_runner(root) as runner:
+        reports = catch_up(runner, periods, ["stale", "missing", "built"], policy, advance)
+    _show(reports)
+
+
+def _show(reports: Sequence["RunReport"]) -> None:
     """Print what runs did, and raise their errors."""
     import pandas as pd
 
-    from poc_pipeline.orchestration.runs import raise_failures
+    from poc_pipeline.orchestration.reports import raise_failures
 
     rows = [
         (
-            report.period.cadence.value,
+            str(report.period.cadence),
             report.period.key,
             asset.asset,
             asset.outcome,
@@ -64,10 +119,13 @@ def show_reports(reports: "Sequence[RunReport]") -> None:
         for asset in report.assets
     ]
     table = pd.DataFrame(rows, columns=["cadence", "period", "asset", "outcome", "rows", "revision"])
-    print_table(table.astype({"rows": "Int64"}))
+    if rows or not sys.stdout.isatty():
+        print_table(table.astype({"rows": "Int64"}))
     for report in reports:
         if final := report.named("final"):
             note(f"Final for the {report.period}, and so left alone: {listing(final)}.")
         for warning in report.warnings:
             note(f"Warning: {warning}")
+        for reason in report.reasons("waiting"):
+            note(f"Waiting: {reason}")
     raise_failures(reports)
