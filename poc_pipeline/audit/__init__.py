@@ -1,0 +1,1 @@
+"""Explain, verify, compare and report on bills, from the store alone."""

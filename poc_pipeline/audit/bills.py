@@ -1,0 +1,143 @@
+"""One revision of a month's bills, and how a command names it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from poc_pipeline.audit.records import Record, Shelf
+from poc_pipeline.billing.lines import in_bill_order
+from poc_pipeline.errors import PocError, UsageError, did_you_mean
+from poc_pipeline.outputs.display import day_text
+from poc_pipeline.periods import IST, Cadence, Period
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.steps.common import read_parties
+
+TODAY = "today"
+_SHORTEST_PREFIX = 4
+
+
+def month_text(month: Period | pd.Timestamp) -> str:
+    return f"{month.start if isinstance(month, Period) else month:%B %Y}"
+
+
+@dataclass(frozen=True, eq=False)
+class Bills:
+    """A revision of `bills`, or a reassessment: parts 1, 2 and 4 on later inputs, with part 3 as billed."""
+
+    record: Record
+    books: Record
+    assessment: Record
+
+    @classmethod
+    def of(cls, bills: Record) -> "Bills":
+        books = bills.parent("bill_lines")
+        return cls(bills, books, books.parent("assessed_lines"))
+
+    @classmethod
+    def current(cls, shelf: Shelf, month: Period) -> "Bills":
+        return cls.of(shelf.required("bills", month))
+
+    def reassessed(self, assessment: Record) -> "Bills":
+        return self if assessment is self.assessment else Bills(assessment, self.books, assessment)
+
+    @property
+    def month(self) -> Period:
+        return self.record.period
+
+    @cached_property
+    def status(self) -> str:
+        """issued, draft, superseded or reassessment."""
+        if self.record is self.assessment:
+            return "reassessment"
+        if self.record.final_on:
+            return "issued"
+        return "draft" if self.record is self.record.shelf.current("bills", self.month) else "superseded"
+
+    @property
+    def status_text(self) -> str:
+        return f"issued on {day_text(self.record.final_on)}" if self.record.final_on else self.status
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        billed = self.books.table()
+        if self.record is not self.assessment:
+            return billed
+        assessed = self.assessment.table()
+        return in_bill_order(pd.concat([assessed, billed[billed["part"] == 3]], ignore_index=True))
+
+    def lines_of(self, dic: str) -> pd.DataFrame:
+        return self.lines[self.lines["dic"] == dic]
+
+    def total_paise(self, dic: str) -> int:
+        return int(self.lines_of(dic)["amount_paise"].sum())
+
+    def dic_named(self, text: str) -> str | None:
+        """A DIC that has left the register may still have a line in part 3."""
+        if (self.lines["dic"] == text).any():
+            return text
+        return read_parties(self.assessment.build).dic_names.get(text)
+
+
+def find_dic(text: str, *candidates: Bills) -> str:
+    for bills in candidates:
+        if dic := bills.dic_named(text):
+            return dic
+    hint = did_you_mean(text, read_parties(candidates[0].assessment.build).dic_names.names)
+    raise UsageError(
+        f'"{text}" is not a DIC in {month_text(candidates[0].month)}.'
+        + (hint or ' `poc sql "select distinct dic from bills"` lists them.')
+    )
+
+
+def find_bills(root: DataRoot, shelf: Shelf, text: str) -> Bills:
+    """`2019-04` is the current bills, `2019-04@1a2b` a revision, and `2019-04@today` the last assessment."""
+    month_name, at, wanted = text.partition("@")
+    month = root.period(Cadence.MONTH, month_name)
+    current = Bills.current(shelf, month)
+    if not at:
+        return current
+    if wanted == TODAY:
+        return current.reassessed(shelf.required("assessed_lines", month))
+    found = [each for each in revisions(current) if each.record.manifest.revision.startswith(wanted.lower())]
+    if len(wanted) < _SHORTEST_PREFIX or len(found) != 1:
+        raise UsageError(
+            f'"{wanted}" does not pick out one revision of {month_text(month)}. Give at least the first '
+            f"{_SHORTEST_PREFIX} characters of one that `poc diff DIC {month.label} --list` shows."
+        )
+    return found[0]
+
+
+def revisions(current: Bills) -> list[Bills]:
+    """A month's bills, and its assessments that no bill was made from, oldest first."""
+    shelf, start = current.record.shelf, current.month.start
+    billed = [Bills.of(shelf.of(manifest)) for manifest in shelf.store.history("bills", start)]
+    used = {each.assessment for each in billed}
+    assessments = (shelf.of(manifest) for manifest in shelf.store.history("assessed_lines", start))
+    every = billed + [current.reassessed(record) for record in assessments if record not in used]
+    return sorted(every, key=lambda each: each.record.manifest.run.published_at)
+
+
+def revisions_table(current: Bills, dic: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "revision": f"{each.month.label}@{each.record.short_hash}",
+            "status": each.status,
+            "published_at": each.record.manifest.run.published_at.astimezone(IST).replace(microsecond=0),
+            "amount_paise": each.total_paise(dic),
+        }
+        for each in revisions(current)
+    )
+
+
+def usual_pair(current: Bills) -> tuple[Bills, Bills]:
+    """An issued bill and today's assessment; or a draft and the draft before it."""
+    if current.status == "issued":
+        return current, current.reassessed(current.record.shelf.required("assessed_lines", current.month))
+    others = [each for each in revisions(current) if each.status == "superseded"]
+    if not others:
+        raise PocError(
+            f"The bills of {month_text(current.month)} have only one revision. Name a second month to "
+            "compare it with."
+        )
+    return others[-1], current
