@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.network.solution import Solution
+from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL
 
-INJECTION = "injection"
-WITHDRAWAL = "withdrawal"
 SMALLEST_AGENT_MW = 1e-6
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from poc_pipeline.allocation.agents import flows_of, injects
 from poc_pipeline.allocation.sharing import Allocation, Usage
 from poc_pipeline.allocation.slack import Slack, marginal_losses, slack_of
+from poc_pipeline.allocation.study import Study
 from poc_pipeline.allocation.sweep import Sweep
 from poc_pipeline.allocation.tracing import Trace
 from poc_pipeline.network.solution import Solution
@@ -46,7 +47,7 @@ def branch_usage(
     if zones is not None:
         nodes["zone"] = pd.array(zones, "str")
     sweep = flow_sweep(solution, trace, sensitivities)
-    return Usage(sweep, nodes, solution.case.branches, flows_of(solution).received_mw)
+    return Usage(sweep, nodes, solution.case.branches, flows_of(solution).received_mw, zones is not None)
 
 
 def nodal_charges(
@@ -69,6 +70,15 @@ def nodal_charges(
         withdrawals_only=withdrawals_only,
     )
     return usage.share(cost_rs)
+
+
+def allocate(study: Study) -> Allocation:
+    solution, trace = study.solution, study.trace
+    sensitivities = nodal_sensitivities(solution, trace)
+    nodes = study.nodes.assign(**sensitivities)
+    sweep = flow_sweep(solution, trace, sensitivities)
+    usage = Usage(sweep, nodes, solution.case.branches, flows_of(solution).received_mw, study.options.by_zone)
+    return usage.share(study.cost_rs)
 
 
 def _traced_slack(solution: Solution, trace: Trace) -> Slack:

@@ -8,6 +8,7 @@ numba's cache watches only the file of the cached function: after editing this o
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _CACHE_LINE_BYTES = 64
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 _BLOCK = types.float64[:, ::1]
+# numba supplies an intrinsic's first argument, which a type checker cannot see.
+_intrinsic: Callable[[Any], Any] = intrinsic
 
 
 class _LanesType(types.Type):
@@ -51,7 +54,7 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
 
 
-@intrinsic
+@_intrinsic
 def load(_typing: Any, block: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, *arguments), align=8, typ=_VECTOR)
@@ -59,7 +62,7 @@ def load(_typing: Any, block: Any, row: Any) -> Any:
     return _LANES(_BLOCK, types.intp), emit
 
 
-@intrinsic
+@_intrinsic
 def store(_typing: Any, block: Any, row: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, *arguments[:2]), align=8)
@@ -67,7 +70,7 @@ def store(_typing: Any, block: Any, row: Any, lanes: Any) -> Any:
     return types.void(_BLOCK, types.intp, _LANES), emit
 
 
-@intrinsic
+@_intrinsic
 def every(_typing: Any, number: Any) -> Any:
     """The same number in every lane."""
 
@@ -78,7 +81,7 @@ def every(_typing: Any, number: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@intrinsic
+@_intrinsic
 def positive_part(_typing: Any, lanes: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         zero = _VECTOR(None)
@@ -87,7 +90,7 @@ def positive_part(_typing: Any, lanes: Any) -> Any:
     return _LANES(_LANES), emit
 
 
-@intrinsic
+@_intrinsic
 def total(_typing: Any, lanes: Any) -> Any:
     """The sum of the lanes, by adding the upper half to the lower until one is left."""
 

@@ -37,7 +37,7 @@ class Allocation:
 class Usage:
     """How far each branch is used, and by which zones. It is known before any cost is.
 
-    `nodes` has `mw` and `paying_share`, and `zone` if usage is wanted by zone.
+    `nodes` has `mw` and `paying_share`, and `zone` if usage is wanted `by_zone`.
     Usage is the sweep's rise in flow times `weight_mw`, which is by default MW × paying share.
     """
 
@@ -47,13 +47,14 @@ class Usage:
         nodes: pd.DataFrame,
         branches: pd.DataFrame,
         flow_mw: np.ndarray,
+        by_zone: bool,
         weight_mw: np.ndarray | None = None,
     ) -> None:
         self.nodes = nodes
         self._sweep = sweep
         self._paying_mw = paying_mw(nodes)
         self._weight_mw = self._paying_mw if weight_mw is None else weight_mw
-        self._payers, groups = _payers(nodes, len(branches))
+        self._payers, groups = _payers(nodes[PAYER if by_zone else ["side"]], len(branches))
         self._by_payer = sweep.usage(self._weight_mw, groups, len(self._payers))
         usage_mw = self._by_payer.sum(axis=0)
         self.lines = branches[BRANCH_KEY].assign(
@@ -78,7 +79,7 @@ class Usage:
         charge_rs = spread_rs.copy()
         charge_rs[users] += self._weight_mw[users] * self._sweep.priced_rises(price, users)
         payments = None
-        if "zone" in self.nodes:
+        if "zone" in self._payers:
             rupees = self.by_zone["usage_mw"] * price[self.by_zone["branch"].to_numpy()]
             payments = self.by_zone.assign(charge_rs=rupees)
         return Allocation(
@@ -121,12 +122,12 @@ def paying_mw(nodes: pd.DataFrame) -> np.ndarray:
     return mw
 
 
-def _payers(nodes: pd.DataFrame, branch_count: int) -> tuple[pd.DataFrame, np.ndarray]:
+def _payers(labels: pd.DataFrame, branch_count: int) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct zones and sides, in order, and each node's row among them."""
-    grouped = nodes.groupby(PAYER if "zone" in nodes else ["side"], dropna=False)
+    grouped = labels.groupby(list(labels), dropna=False)
     if grouped.ngroups * branch_count > MAX_BRANCH_PAYER_PAIRS:
         raise PocError(
             f"{grouped.ngroups:,} zones and sides on {branch_count:,} branches are over the limit of "
-            f"{MAX_BRANCH_PAYER_PAIRS:,} pairs. Group the buses into fewer zones."
+            f"{MAX_BRANCH_PAYER_PAIRS:,} pairs. Use fewer zones, or go without the audit tables."
         )
     return grouped.size().index.to_frame(index=False), grouped.ngroup().to_numpy()

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.allocation.agents import find_agents, injects, nodes_of
+from poc_pipeline.allocation.tracing import Trace, supply_trace
 from poc_pipeline.network.solution import Solution
 
 
 @dataclass(frozen=True)
 class Options:
-    """Choices within the methods. Each method reads only its own."""
+    """Choices within the methods. Each method reads only its own. `by_zone` asks for the payments."""
 
     withdrawals_only: bool = False
     by_zone: bool = True
@@ -26,16 +27,22 @@ class Study:
 
     `places` has `injection_zone`, `withdrawal_zone` and `region`, and may have
     `injection_paying_share` and `withdrawal_paying_share`.
+    `link_cost_rs` follows the DC links, and is shared only by a method that treats them as lines.
     """
 
     solution: Solution
     cost_rs: np.ndarray
     places: pd.DataFrame
     options: Options = field(default_factory=Options)
+    link_cost_rs: np.ndarray | None = None
 
     @cached_property
     def agents(self) -> pd.DataFrame:
         return find_agents(self.solution)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return supply_trace(self.solution)
 
     @cached_property
     def agent_bus(self) -> np.ndarray:

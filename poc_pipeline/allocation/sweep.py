@@ -42,13 +42,13 @@ class Sweep:
         scales: np.ndarray,
         flows: sparse.sparray,
     ) -> None:
-        upper = lu.U
+        self._factors, self._pattern_matrix, upper = lu, sparse.csc_array(patterns), lu.U
         self._lu = kernels.Triangles(
             _compressed(sparse.tril(lu.L, -1, format="csc")),
             _compressed(sparse.triu(upper, 1, format="csr")),
             1 / upper.diagonal(),
         )
-        self._patterns = _compressed(sparse.csc_array(patterns), lu.perm_r)
+        self._patterns = _compressed(self._pattern_matrix, lu.perm_r)
         self._chosen = np.asarray(chosen, np.int64)
         self._scales = np.asarray(scales, np.float64)
         self._flows = sparse.csr_array(flows)
@@ -89,6 +89,11 @@ class Sweep:
             return result
 
         return np.concatenate([np.empty(0), *_in_order(of_run, agents)])
+
+    def priced_changes(self, prices: np.ndarray) -> np.ndarray:
+        """For every agent, the sum over branches of price × change in flow, by one transposed solve."""
+        by_pattern = self._factors.solve(prices @ self._flows, trans="T") @ self._pattern_matrix
+        return (self._scales * by_pattern[self._chosen]).sum(axis=1)
 
     def changes(self, agents: np.ndarray) -> sparse.csc_array:
         """Branches × these agents: `flows` @ x. For a few agents, or where the result is sparse."""

@@ -1,0 +1,173 @@
+"""What `study`, `compare` and `whatif` have in common: their options, their cases and their files."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from enum import StrEnum
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from poc_pipeline.allocation.methods import Method
+from poc_pipeline.cli.terminal import Advance, note
+from poc_pipeline.errors import UsageError, listing
+from poc_pipeline.sources import Source, files_under, read_sources
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from poc_pipeline.network.read import Snapshot
+    from poc_pipeline.scenarios.setting import Setting
+    from poc_pipeline.scenarios.snapshots import ReadSnapshots
+
+_GRID = "Zones, costs and load flow"
+_NOTES = "notes.txt"
+_FILES = "Files of this run: "
+
+
+class ZonesBy(StrEnum):
+    AREA = "area"
+    ZONE = "zone"
+    OWNER = "owner"
+    BUS = "bus"
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter("give a number.")
+    return value
+
+
+def _option(help_text: str, *names: str, **details: Any) -> Any:
+    return typer.Option(*names, help=help_text, rich_help_panel=_GRID, **details)
+
+
+Cases = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CASE", help="A PSS/E raw, MATPOWER or PyPSA case, or a folder of such snapshots."
+    ),
+]
+ByMethod = Annotated[Method, typer.Option(case_sensitive=False, help="How the cost is shared.")]
+LineCosts = Annotated[Path | None, _option("A table of from_bus, to_bus, circuit and cost_rs.")]
+BusMap = Annotated[Path | None, _option("A table of the zone, and any region, of each bus, range or area.")]
+ZonesByOption = Annotated[ZonesBy | None, _option("With no bus map, what in the case makes a zone.")]
+ReactiveLimits = Annotated[bool, _option("Keep generators within their MVAr limits.", "--reactive-limits")]
+TruncateKv = Annotated[float | None, _option("Study only this voltage and above.", min=0, callback=finite)]
+WithdrawalsOnly = Annotated[bool, typer.Option("--withdrawals-only", help="Injections pay nothing.")]
+Weights = Annotated[Path | None, typer.Option(help="A table of scenario (a snapshot's name) and weight.")]
+ByCapacity = Annotated[
+    bool,
+    typer.Option("--by-capacity", help="Marginal: share only flow / capacity of a line's cost by usage."),
+]
+GenerationShare = Annotated[
+    float | None,
+    typer.Option(
+        min=0, max=1, callback=finite, help="Average: the part that generation pays. By default, half."
+    ),
+]
+
+
+def setting_of(
+    methods: Collection[Method],
+    *,
+    line_costs: Path | None,
+    bus_map: Path | None,
+    zones_by: ZonesBy | None,
+    reactive_limits: bool,
+    truncate_kv: float | None,
+    withdrawals_only: bool,
+    by_capacity: bool,
+    generation_share: float | None,
+) -> "Setting":
+    refuse(bus_map is not None and zones_by is not None, "Give --bus-map or --zones-by, not both.")
+    refuse(by_capacity and Method.MARGINAL not in methods, "--by-capacity needs --method marginal.")
+    if generation_share is not None:
+        refuse(Method.AVERAGE not in methods, "--generation-share needs --method average.")
+        refuse(withdrawals_only, "Give --generation-share or --withdrawals-only, not both.")
+
+    from poc_pipeline.allocation.study import Options
+    from poc_pipeline.scenarios.setting import Setting
+
+    share = Options.generation_share if generation_share is None else generation_share
+    options = Options(withdrawals_only=withdrawals_only, by_capacity=by_capacity, generation_share=share)
+    return Setting(source_of(bus_map), source_of(line_costs), zones_by, reactive_limits, truncate_kv, options)
+
+
+def refuse(wrong: bool, message: str) -> None:
+    if wrong:
+        raise UsageError(message)
+
+
+def source_of(path: Path | None) -> Source | None:
+    return None if path is None else Source.read(path)
+
+
+def case_files(path: Path) -> dict[str, Path]:
+    """The cases in a folder of files, each under its path there. Folders that PyPSA wrote go whole."""
+    from poc_pipeline.network.read import CASE_SUFFIXES
+
+    files = files_under(path) if path.is_dir() else []
+    if any(file.name == "snapshots.csv" for file in files):
+        return {}
+    cases = [file.relative_to(path) for file in files if file.suffix.lower() in CASE_SUFFIXES]
+    stems = Counter(file.with_suffix("") for file in cases)
+    names = [file.with_suffix("") if stems[file.with_suffix("")] == 1 else file for file in cases]
+    return {name.as_posix(): path / file for name, file in zip(names, cases, strict=True)}
+
+
+def snapshots_at(path: Path, weights: Path | None) -> "ReadSnapshots":
+    """A folder's files are read one at a time, so memory does not grow with their number."""
+    from poc_pipeline.network.read import read_snapshots
+    from poc_pipeline.scenarios.weights import weighted
+
+    files = case_files(path)
+    if files and (others := sorted(set(files_under(path)) - {*files.values(), weights})):
+        note(f"Not read as cases: {listing([file.relative_to(path) for file in others], 5)}.")
+
+    def read_each() -> Iterator["Snapshot"]:
+        for name, file in files.items():
+            snapshots = read_snapshots([Source.read(file)])
+            first = list(islice(snapshots, 2))
+            for each in chain(first, snapshots):
+                yield each._replace(label=f"{name} {each.label}" if first[1:] else name)
+
+    return weighted(read_each if files else lambda: read_snapshots(read_sources(path)), source_of(weights))
+
+
+def counting(path: Path, advance: Advance) -> Callable[[int], None]:
+    """Progress by snapshots. How many a time series holds is not known until it ends."""
+    total = len(case_files(path))
+    return lambda done: advance(done, total) if done <= total else None
+
+
+def check_folder(out: Path | None) -> None:
+    """Before long work, so that a slip costs nothing."""
+    for path in () if out is None else (out, *out.parents):
+        refuse(path.exists() and not path.is_dir(), f"--out needs a folder, and {path} is a file.")
+
+
+def write_results(
+    out: Path,
+    tables: Mapping[str, "pd.DataFrame"],
+    notes: Iterable[str],
+    pages: Mapping[str, str] | None = None,
+) -> None:
+    """Also writes notes.txt, which keeps the notes with the figures and names this run's files."""
+    from poc_pipeline.outputs.atomic import write_files
+    from poc_pipeline.outputs.tables import csv_text
+
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(pages or {})
+    written = f"{_FILES}{', '.join(files)}"
+    stale = [name for name in _earlier_files(out / _NOTES) if name not in files and (out / name).exists()]
+    write_files(out, files | {_NOTES: "\n".join([*notes, written, ""])})
+    note(f"Wrote {', '.join(files)} and {_NOTES} to {out}.")
+    if stale:
+        note(f"Left from an earlier run, and not part of this one: {listing(stale)}.")
+
+
+def _earlier_files(notes: Path) -> list[str]:
+    last_line = "".join(Source.read(notes).text().splitlines()[-1:]) if notes.is_file() else ""
+    return last_line.removeprefix(_FILES).split(", ") if last_line.startswith(_FILES) else []

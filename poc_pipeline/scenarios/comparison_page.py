@@ -1,0 +1,126 @@
+"""The comparison as one page that needs no network."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import plotly.graph_objects as go
+from markupsafe import Markup
+
+from poc_pipeline.allocation.methods import Method
+from poc_pipeline.outputs.charts import figure_html, plotly_script
+from poc_pipeline.outputs.html import render
+from poc_pipeline.scenarios.comparison import rate_spread, side_by_side
+from poc_pipeline.scenarios.zonal import RATE
+
+MAX_CHARTED_ZONES = 60
+_RATE_AXIS = {"title": "Rate (₹/MW)", "rangemode": "tozero", "tickformat": ",d"}
+# Shapes as well as colours, so that the methods can be told apart in print.
+_MARKERS = {
+    Method.HYBRID: {"color": "#1f6f94", "symbol": "circle"},
+    Method.MARGINAL: {"color": "#d9822b", "symbol": "diamond"},
+    Method.AVERAGE: {"color": "#3d9162", "symbol": "square"},
+    Method.STAMPS: {"color": "#b8434e", "symbol": "triangle-up"},
+    Method.POSTAGE: {"color": "#7a62a8", "symbol": "x"},
+}
+
+
+def comparison_page(
+    comparison: pd.DataFrame, subject: str, notes: Sequence[str], synthetic: bool = False
+) -> str:
+    names = {str(method): Method(method).full_name for method in comparison["method"].unique()}
+    baseline = next(iter(names))
+    rated = comparison.dropna(subset=RATE)
+    spread = rate_spread(comparison)
+    sides = [
+        {
+            "name": side,
+            "left_out": max(zones["zone"].nunique() - MAX_CHARTED_ZONES, 0),
+            "rates": figure_html(_rates_chart(_largest(zones)), f"rates-{side}"),
+            "changes": _changes_chart(_largest(zones), baseline, f"changes-{side}"),
+        }
+        for side, zones in rated.groupby("side")
+    ]
+    return render(
+        "poc_pipeline.scenarios",
+        "comparison.html",
+        plotly=plotly_script(),
+        subject=subject,
+        notes=notes,
+        synthetic=synthetic,
+        names=names,
+        baseline=names[baseline],
+        cost_rs=comparison.loc[comparison["method"] == baseline, "charge_rs"].sum(),
+        mean_rate=spread["mean_rs_per_mw"].iloc[0],
+        zone_count=comparison["zone"].nunique(),
+        spread=spread.drop(columns="mean_rs_per_mw").assign(method=spread["method"].map(names)).round(1),
+        spread_chart=figure_html(_spread_chart(rated), "spread"),
+        sides=sides,
+        rates=side_by_side(comparison, RATE).round(),
+        changes=side_by_side(comparison, "change_rs").drop(columns=baseline).round(),
+    )
+
+
+def _largest(zones: pd.DataFrame) -> pd.DataFrame:
+    return zones[zones["zone"].isin(zones.groupby("zone")["mw"].first().nlargest(MAX_CHARTED_ZONES).index)]
+
+
+def _spread_chart(rated: pd.DataFrame) -> go.Figure:
+    boxes = [
+        go.Box(
+            x=zones[RATE].tolist(),
+            text=(zones["zone"] + ", " + zones["side"]).tolist(),
+            name=Method(method).full_name,
+            marker=_MARKERS[method] | {"size": 5},
+            boxpoints="all",
+            pointpos=0,
+            jitter=0.5,
+            hoveron="points",
+            hovertemplate="%{text}: ₹%{x:,.0f}/MW<extra></extra>",
+        )
+        for method, zones in rated.groupby("method", sort=False)
+    ]
+    layout = {"height": 120 + 55 * len(boxes), "showlegend": False, "margin": {"t": 10}}
+    return go.Figure(boxes, layout | {"xaxis": _RATE_AXIS, "yaxis": {"autorange": "reversed"}})
+
+
+def _rates_chart(zones: pd.DataFrame) -> go.Figure:
+    dots = [
+        go.Scatter(
+            x=rows[RATE].tolist(),
+            y=rows["zone"].tolist(),
+            name=Method(method).full_name,
+            mode="markers",
+            marker=_MARKERS[method] | {"size": 10, "opacity": 0.85},
+            hovertemplate="%{y}: ₹%{x:,.0f}/MW",
+        )
+        for method, rows in zones.groupby("method", sort=False)
+    ]
+    layout = {"xaxis": _RATE_AXIS, "legend": {"orientation": "h", "yanchor": "bottom", "y": 1}}
+    return go.Figure(dots, _by_zone(zones) | layout)
+
+
+def _changes_chart(zones: pd.DataFrame, baseline: str, element_id: str) -> Markup | None:
+    others = side_by_side(zones, "change_pct").set_index("zone").drop(columns=["side", "mw", baseline])
+    if others.columns.empty:
+        return None
+    grid = go.Heatmap(
+        z=others.round(1).to_numpy().tolist(),
+        x=[Method(method).full_name.replace(" participation", "") for method in others],
+        y=others.index.tolist(),
+        colorscale=[[0, "#6db38b"], [0.5, "#ffffff"], [1, "#dd8089"]],
+        zmin=-100,
+        zmax=100,
+        showscale=False,
+        xgap=2,
+        ygap=2,
+        texttemplate="%{z:+,.0f}%",
+        hovertemplate="%{y}, %{x}: %{z:+,.1f}%<extra></extra>",
+    )
+    layout = _by_zone(zones) | {"xaxis": {"side": "top", "showgrid": False}}
+    return figure_html(go.Figure(grid, layout), element_id)
+
+
+def _by_zone(zones: pd.DataFrame) -> dict[str, object]:
+    """Zones run down the page, so that long names stay readable."""
+    axis = {"type": "category", "autorange": "reversed", "dtick": 1}
+    return {"height": 170 + 24 * zones["zone"].nunique(), "yaxis": axis}

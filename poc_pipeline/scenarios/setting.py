@@ -1,0 +1,89 @@
+"""Everything that a study needs beside its case, and how that makes a case ready for a method."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from poc_pipeline.allocation.sharing import BRANCH_KEY
+from poc_pipeline.allocation.study import Options, Study
+from poc_pipeline.errors import listing
+from poc_pipeline.network.case import Case
+from poc_pipeline.network.load_flow import solve_load_flow
+from poc_pipeline.network.solution import Solution
+from poc_pipeline.network.truncation import truncate
+from poc_pipeline.registers.reader import read_register
+from poc_pipeline.scenarios.line_costs import LINE_COSTS, Costs, flat_costs, matched_costs
+from poc_pipeline.scenarios.places import STUDY_BUS_MAP, UNMAPPED, Places, places_from_case, places_from_map
+from poc_pipeline.sources import Source
+
+_GRID_LABELS = {
+    "buses": ["bus", "area", "zone", "owner", "star_of"],
+    "branches": BRANCH_KEY,
+    "dc_links": ["from_bus", "to_bus"],
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    bus_map: Source | None = None
+    line_costs: Source | None = None
+    zones_by: str | None = None
+    reactive_limits: bool = False
+    truncate_kv: float | None = None
+    options: Options = field(default_factory=Options)
+
+
+class Prepared(NamedTuple):
+    """`findings` lists what the registers and the case do not have in common."""
+
+    study: Study
+    notes: tuple[str, ...]
+    findings: dict[str, pd.DataFrame]
+
+
+class Preparer:
+    """Solves each case from the last one's solution, and matches the registers once for each grid."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._bus_map = setting.bus_map and read_register(setting.bus_map, STUDY_BUS_MAP)
+        self._cost_rows = setting.line_costs and read_register(setting.line_costs, LINE_COSTS)
+        self._last: Solution | None = None
+        self._matched: tuple[Case, Places, Costs] | None = None
+
+    def prepare(self, case: Case) -> Prepared:
+        solution = self._solve(case)
+        places, costs = self._match(solution.case)
+        study = Study(solution, costs.branch_rs, places.table, self._setting.options, costs.link_rs)
+        notes, findings = [*solution.case.notes, *costs.notes, *places.notes], {}
+        if len(costs.unmatched):
+            findings["unmatched_costs"] = costs.unmatched.drop(columns="source_file")
+        if len(unmapped := study.nodes.loc[study.nodes["zone"] == UNMAPPED, ["bus", "side", "mw"]]):
+            findings["unmapped_buses"] = unmapped
+            buses = listing(list(unmapped["bus"].unique()))
+            notes.append(f'The bus map leaves out bus {buses}. Their charges are shown as zone "{UNMAPPED}".')
+        return Prepared(study, tuple(notes), findings)
+
+    def _solve(self, case: Case) -> Solution:
+        limits, min_kv = self._setting.reactive_limits, self._setting.truncate_kv
+        self._last = solve_load_flow(case, reactive_limits=limits, start=self._last)
+        return self._last if min_kv is None else solve_load_flow(truncate(self._last, min_kv))
+
+    def _match(self, case: Case) -> tuple[Places, Costs]:
+        if self._matched is None or not _same_grid(self._matched[0], case):
+            if self._bus_map is None:
+                places = places_from_case(case.buses, self._setting.zones_by)
+            else:
+                places = places_from_map(case.buses, self._bus_map)
+            file = self._setting.line_costs
+            costs = flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name)
+            self._matched = case, places, costs
+        return self._matched[1:]
+
+
+def _same_grid(one: Case, other: Case) -> bool:
+    return all(
+        one.tables[name][columns].equals(other.tables[name][columns])
+        for name, columns in _GRID_LABELS.items()
+    )

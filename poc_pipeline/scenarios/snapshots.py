@@ -1,0 +1,183 @@
+"""Runs methods over one snapshot or many.
+
+Each snapshot is studied as if it stood for the whole period, and the results are averaged by weight.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.allocation.dc_flow import dc_flow
+from poc_pipeline.allocation.methods import Method
+from poc_pipeline.allocation.sharing import BRANCH_KEY, IDLE_MW, Allocation
+from poc_pipeline.allocation.study import Study
+from poc_pipeline.allocation.tracing import Trace
+from poc_pipeline.errors import PocError, listing
+from poc_pipeline.money import indian_grouping
+from poc_pipeline.network.read import Snapshot
+from poc_pipeline.scenarios.caps import Cap, apply_caps, with_known_zones
+from poc_pipeline.scenarios.setting import Prepared, Preparer, Setting
+from poc_pipeline.scenarios.totals import Mean, MeanAllocation, MeanTrace
+from poc_pipeline.scenarios.zonal import zone_table
+
+ReadSnapshots = Callable[[], Iterable[Snapshot]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """With several methods, one that cannot run on the cases is set aside and the rest go on."""
+
+    methods: Sequence[Method]
+    caps: Sequence[Cap] = ()
+    audit: bool = False
+    progress: Callable[[int], None] = lambda done: None
+
+
+@dataclass(eq=False)
+class Results:
+    """`study` is the heaviest snapshot's. `by_snapshot` has each method's zones in each snapshot."""
+
+    study: Study
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    trace: Trace | None
+    allocations: dict[Method, Allocation]
+    failures: dict[Method, str]
+    by_snapshot: pd.DataFrame
+    notes: list[str]
+    findings: dict[str, pd.DataFrame] = field(default_factory=dict)
+    snapshot_count: int = 1
+
+
+def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
+    setting = replace(setting, options=replace(setting.options, by_zone=plan.audit))
+    snapshots = iter(read())
+    first = list(islice(snapshots, 2))
+    if len(first) == 1:
+        return _one(first[0], setting, plan)
+    # Marginal participation splits a line's cost by its flow in each snapshot, so it needs them all first.
+    mean_flow_mw = _mean_flows(read, setting) if Method.MARGINAL in plan.methods else None
+    gathered = _Gathered(plan)
+    for snapshot, prepared in _prepared(chain(first, snapshots), setting):
+        gathered.add(snapshot, prepared, _allocations(prepared.study, plan, gathered.failures, mean_flow_mw))
+    return gathered.results()
+
+
+def _one(snapshot: Snapshot, setting: Setting, plan: Plan) -> Results:
+    study, notes, findings = Preparer(setting).prepare(snapshot.case)
+    failures: dict[Method, str] = {}
+    allocations = _allocations(study, plan, failures, None)
+    solved = study.solution.bus_table(), study.solution.branch_table()
+    all_notes = [*notes, *(note for allocation in allocations.values() for note in allocation.notes)]
+    trace = study.trace if plan.audit else None
+    return Results(study, *solved, trace, allocations, failures, pd.DataFrame(), all_notes, findings)
+
+
+def _prepared(snapshots: Iterable[Snapshot], setting: Setting) -> Iterator[tuple[Snapshot, Prepared]]:
+    preparer = Preparer(setting)
+    for snapshot in snapshots:
+        yield snapshot, preparer.prepare(snapshot.case)
+
+
+def _allocations(
+    study: Study, plan: Plan, failures: dict[Method, str], mean_flow_mw: pd.Series | None
+) -> dict[Method, Allocation]:
+    allocations, caps = {}, with_known_zones(plan.caps, study.places) if plan.caps else []
+    study, notes = _without_link_costs(study, plan)
+    for method in (method for method in plan.methods if method not in failures):
+        try:
+            by_flow = method is Method.MARGINAL and mean_flow_mw is not None
+            allocation = method.allocate(_costed_by_flow(study, mean_flow_mw) if by_flow else study)
+        except PocError as error:
+            if len(failures) + 1 == len(plan.methods):
+                raise
+            failures[method] = str(error)
+            continue
+        allocation = replace(allocation, notes=(*notes, *allocation.notes))
+        allocations[method] = apply_caps(allocation, caps) if caps else allocation
+    return allocations
+
+
+def _without_link_costs(study: Study, plan: Plan) -> tuple[Study, list[str]]:
+    """Methods that are compared must share the same sum."""
+    if study.link_cost_rs is None or not study.link_cost_rs.any() or list(plan.methods) == [Method.MARGINAL]:
+        return study, []
+    note = (
+        f"Rs {indian_grouping(study.link_cost_rs.sum())} for DC links is not shared. "
+        "Only a study by marginal participation treats them as lines."
+    )
+    return replace(study, link_cost_rs=None), [note]
+
+
+def _mean_flows(read: ReadSnapshots, setting: Setting) -> pd.Series:
+    mean = Mean(BRANCH_KEY)
+    for snapshot, prepared in _prepared(read(), setting):
+        network = dc_flow(prepared.study.solution)
+        mean.add(network.lines.assign(flow_mw=np.abs(network.flow_mw)), snapshot.weight)
+    return mean.table().set_index(BRANCH_KEY)["flow_mw"]
+
+
+def _costed_by_flow(study: Study, mean_flow_mw: pd.Series) -> Study:
+    network = dc_flow(study.solution)
+    mean_mw = mean_flow_mw.reindex(pd.MultiIndex.from_frame(network.lines)).to_numpy()
+    scale = np.divide(np.abs(network.flow_mw), mean_mw, out=np.ones(len(mean_mw)), where=mean_mw >= IDLE_MW)
+    branches, links = np.split(scale, [len(study.cost_rs)])
+    link_cost_rs = None if study.link_cost_rs is None else study.link_cost_rs * links
+    return replace(study, cost_rs=study.cost_rs * branches, link_cost_rs=link_cost_rs)
+
+
+class _Gathered:
+    def __init__(self, plan: Plan) -> None:
+        self.failures: dict[Method, str] = {}
+        self._plan = plan
+        self._allocations = {method: MeanAllocation() for method in plan.methods}
+        self._buses, self._branches, self._trace = Mean(["bus"]), Mean(BRANCH_KEY), MeanTrace()
+        self._zones: list[pd.DataFrame] = []
+        self._notes: dict[str, list[str]] = {}
+        self._findings: dict[str, pd.DataFrame] = {}
+        self._heaviest: tuple[float, Study] | None = None
+        self._count = 0
+
+    def add(self, snapshot: Snapshot, prepared: Prepared, allocations: dict[Method, Allocation]) -> None:
+        study, label, weight = prepared.study, snapshot.label, snapshot.weight
+        self._buses.add(study.solution.bus_table(), weight)
+        self._branches.add(study.solution.branch_table(), weight)
+        if self._plan.audit:
+            self._trace.add(study.trace, weight)
+        for method, allocation in allocations.items():
+            self._allocations[method].add(allocation, weight)
+            self._zones.append(
+                zone_table(allocation.nodes).assign(method=method, snapshot=label, weight=weight)
+            )
+        for note in dict.fromkeys(chain(prepared.notes, *(each.notes for each in allocations.values()))):
+            self._notes.setdefault(note, []).append(label)
+        for name, table in prepared.findings.items():
+            both = pd.concat([self._findings.get(name), table.assign(first_snapshot=label)])
+            self._findings[name] = both.drop_duplicates(table.columns.difference(["mw"]))
+        if self._heaviest is None or weight > self._heaviest[0]:
+            self._heaviest = weight, study
+        self._count += 1
+        self._plan.progress(self._count)
+
+    def results(self) -> Results:
+        assert self._heaviest is not None
+        notes = [
+            note if len(labels) == self._count else f"In snapshot {listing(labels, 3)}: {note}"
+            for note, labels in self._notes.items()
+        ]
+        means = {method: mean for method, mean in self._allocations.items() if method not in self.failures}
+        return Results(
+            study=self._heaviest[1],
+            buses=self._buses.table(),
+            branches=self._branches.table(),
+            trace=self._trace.trace() if self._plan.audit else None,
+            allocations={method: mean.allocation() for method, mean in means.items()},
+            failures=self.failures,
+            by_snapshot=pd.concat(self._zones, ignore_index=True),
+            notes=notes,
+            findings=self._findings,
+            snapshot_count=self._count,
+        )
