@@ -16,7 +16,9 @@ from poc_pipeline.network.topology import islands, reference_buses
 
 # Far beyond any real value, and small enough that products of a few of them cannot overflow.
 LARGEST_VALUE = 1e12
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus")
+_BUS_COLUMNS = {
+    table: [name for name in columns if name.endswith("bus")] for table, columns in COLUMNS.items()
+}
 _SINGULAR = {
     "buses": "bus",
     "branches": "branch",
@@ -59,14 +61,15 @@ def _check_buses(file: str, tables: dict[str, pd.DataFrame]) -> None:
         raise InputError(file, None, "the case has no buses. Check that it is the whole file.")
     refuse_rows(file, buses, buses["bus"].duplicated(), "bus {bus} is defined twice. Remove one.")
     for table, frame in tables.items():
-        for column in frame.columns.intersection(_BUS_COLUMNS):
+        for column in _BUS_COLUMNS[table]:
             problem = f"this {_SINGULAR[table]} is at bus {{{column}}}, which is not among the buses."
             refuse_rows(file, frame, ~among(frame[column], buses["bus"]), problem)
 
 
-def among(names: pd.Series, known: pd.Series) -> np.ndarray:
+def among(names: pd.Series | pd.Index, known: pd.Series | pd.Index) -> np.ndarray:
     # Series.isin is many times slower on long columns of text.
-    return pd.Index(known.unique()).get_indexer(names) >= 0
+    lookup = set(known.tolist())
+    return np.fromiter((name in lookup for name in names.tolist()), bool, len(names))
 
 
 def _in_service(tables: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[str]]:
@@ -75,9 +78,9 @@ def _in_service(tables: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
     live, counts = {}, []
     for table, frame in tables.items():
         keep = frame["in_service"].to_numpy()
-        for column in frame.columns.intersection(_BUS_COLUMNS):
+        for column in _BUS_COLUMNS[table]:
             keep = keep & ~among(frame[column], isolated)
-        live[table] = frame[keep]
+        live[table] = frame if keep.all() else frame[keep]
         if count := int((~keep).sum()):
             counts.append(f"{count:,} {_SINGULAR[table] if count == 1 else table.replace('dc_', 'DC ')}")
     return live, [f"Left out as isolated or out of service: {', '.join(counts)}."] if counts else []
@@ -89,7 +92,7 @@ def _check_values(file: str, tables: dict[str, pd.DataFrame]) -> None:
             optional = isinstance(column.default, float) and not np.isfinite(column.default)
             if column.dtype != "str" and not optional:
                 problem = f"this {_SINGULAR[table]}'s {name} comes to {{{name}}}. Correct its data."
-                refuse_rows(file, frame, ~(frame[name].abs() < LARGEST_VALUE), problem)
+                refuse_rows(file, frame, ~(np.abs(frame[name].to_numpy()) < LARGEST_VALUE), problem)
     buses, branches = tables["buses"], tables["branches"]
     looped = branches["from_bus"] == branches["to_bus"]
     refuse_rows(file, branches, looped, "this branch joins bus {from_bus} to itself. Correct one end.")
@@ -120,7 +123,10 @@ def _with_voltage_control(buses: pd.DataFrame, generators: pd.DataFrame) -> pd.D
 
 def _without_dead_islands(file: str, case: Case) -> Case:
     island = islands(case)
-    dead = ~np.isin(island, island[(case.buses["kind"] != "pq").to_numpy()])
+    sources = case.generators.loc[case.generators["carrier"] != "statcom", "bus"]
+    dead = ~np.isin(
+        island, island[(case.buses["kind"] != "pq").to_numpy() & among(case.buses["bus"], sources)]
+    )
     if dead.all():
         problem = "no generator in service holds a voltage, so the case has no reference bus. Add one."
         raise InputError(file, None, problem)
@@ -151,7 +157,7 @@ def keep_buses(case: Case, keep: np.ndarray) -> Case:
     """The part of a case that touches only the marked buses."""
     tables = {}
     for table, frame in case.tables.items():
-        ends = [keep[case.positions(frame[column])] for column in frame.columns.intersection(_BUS_COLUMNS)]
+        ends = [keep[case.positions(frame[column])] for column in _BUS_COLUMNS[table]]
         tables[table] = frame[np.logical_and.reduce(ends)]
     return replace(case, **tables)
 
@@ -166,5 +172,7 @@ def _with_one_reference_each(case: Case) -> Case:
         notes.append(f"An island has one reference bus, so these keep their stored MW: {listing(extra)}.")
     if added := list(buses["bus"][chosen & ~marked]):
         notes.append(f"Made the reference of an island that had none: bus {listing(added)}.")
+    if not (extra or added):
+        return case
     kind = buses["kind"].mask(marked, "pv").mask(chosen, "reference")
     return replace(case, buses=buses.assign(kind=kind), notes=tuple(notes))

@@ -11,6 +11,8 @@ import pandas as pd
 
 from poc_pipeline.errors import PocError, listing
 
+_TEXT = pd.api.types.pandas_dtype("str")
+
 
 class Column(NamedTuple):
     """A column is text or float64. One with no default must be given, and NaN means not known."""
@@ -100,14 +102,19 @@ def conform(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     """The table's own columns in their order and types, with defaults for those left out."""
     columns: dict[str, Any] = {}
     for name, column in COLUMNS[table].items():
-        if name in frame:
-            values = frame[name].astype(column.dtype).reset_index(drop=True)
-            columns[name] = values if column.default is None else values.fillna(column.default)
-        elif column.default is None and len(frame):
+        if name not in frame and column.default is None and len(frame):
             raise PocError(f"The case's table of {table} needs a column {name}.")
-        else:
-            columns[name] = pd.Series(column.default, index=range(len(frame)), dtype=column.dtype)
+        given = frame[name].array if name in frame else np.full(len(frame), nan)
+        columns[name] = _filled(given, column)
     return pd.DataFrame(columns)
+
+
+def _filled(given: Any, column: Column) -> Any:
+    if column.dtype == "str":
+        texts = given if given.dtype == _TEXT else pd.array(given, dtype=_TEXT)
+        return texts.fillna(column.default) if column.default is not None and texts.isna().any() else texts
+    numbers = np.asarray(given, dtype=float)
+    return np.where(np.isnan(numbers), nan if column.default is None else column.default, numbers)
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,9 +54,8 @@ def read_case(sources: Sequence[Source], snapshot: str | None = None) -> Case:
     labels = opened.labels
     if snapshot is not None:
         if snapshot not in labels:
-            raise UsageError(
-                f'There is no snapshot "{snapshot}" among {listing(labels, 5)}.{did_you_mean(snapshot, labels)}'
-            )
+            hint = did_you_mean(snapshot, labels)
+            raise UsageError(f'There is no snapshot "{snapshot}" among {listing(labels, 5)}.{hint}')
         return opened.case(labels.index(snapshot))
     if len(labels) == 1:
         return opened.case(0)

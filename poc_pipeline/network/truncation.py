@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import PocError, listing
-from poc_pipeline.network.assemble import keep_buses
+from poc_pipeline.network.assemble import among, keep_buses
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.topology import first_of_each, islands
@@ -76,7 +76,7 @@ def _with_references(case: Case) -> Case:
     kind = case.buses["kind"].copy()
     generation_mw = case.sum_by_bus(case.generators["bus"], case.generators["p_mw"])
     kind.iloc[first_of_each(islands(case), (kind != "reference").to_numpy(), -generation_mw)] = "reference"
-    bare = (kind == "reference") & ~case.buses["bus"].isin(case.generators["bus"])
+    bare = (kind == "reference") & ~among(case.buses["bus"], case.generators["bus"])
     balancing = case.buses.loc[bare, ["bus"]].assign(unit=BOUNDARY, carrier=BOUNDARY, p_mw=0.0)
     return replace(
         case, buses=case.buses.assign(kind=kind), generators=pd.concat([case.generators, balancing])

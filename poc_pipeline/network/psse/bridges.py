@@ -57,11 +57,9 @@ class Bridge:
             no_load_kv = max(wanted_kv, min(no_load_kv, self._no_load_kv(record.TMX or record.TAP)))
         start = _arccos(needed_kv / no_load_kv)
         end = _arccos(math.cos(start) - 2 * self._commutation_ohm * current_ka / no_load_kv)
-        if end - start > 1e-6:
-            rise = 2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)
-            tangent = rise / (math.cos(2 * start) - math.cos(2 * end))
-        else:
-            tangent = math.tan(start)
+        rise = 2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)
+        # With no commutating reactance there is no overlap, and PSS/E's solutions then show no MVAr.
+        tangent = rise / (math.cos(2 * start) - math.cos(2 * end)) if end - start > 1e-7 else 0.0
         mw = (dc_kv + self._copper_ohm * current_ka) * current_ka
         return complex(mw if self.rectifies else -mw, abs(mw * tangent))
 

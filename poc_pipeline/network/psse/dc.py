@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from poc_pipeline.network.psse.bridges import Bridge
 from poc_pipeline.network.psse.lines import Record
@@ -70,10 +71,11 @@ def _ordered_current_ka(link: Record, inverter_kv: Callable[[float], float]) -> 
 def _settle(link: Record, step: Callable[[float], float]) -> float:
     """The current that a step leaves unchanged."""
     current_ka = 0.0
-    for _ in range(500):
-        current_ka, before = step(current_ka), current_ka
-        if abs(current_ka - before) < 1e-13:
-            return current_ka
+    with suppress(ZeroDivisionError):
+        for _ in range(500):
+            current_ka, before = step(current_ka), current_ka
+            if abs(current_ka - before) < 1e-12:
+                return current_ka
     raise link.error(
         f'DC link "{link.NAME}" cannot carry its order. Check its voltage, resistance and converters.'
     )

@@ -49,6 +49,7 @@ class Record:
         self.parts: list[Record] = []
 
     def __getattr__(self, name: str) -> Any:
+        # Here only to tell type checkers that the fields vary.
         raise AttributeError(name)
 
     def get(self, name: str, default: Any) -> Any:

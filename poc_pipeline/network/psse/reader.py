@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.errors import listing
-from poc_pipeline.network.assemble import assemble
+from poc_pipeline.errors import InputError, listing
+from poc_pipeline.network.assemble import among, assemble
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.psse import dc, substations
 from poc_pipeline.network.psse.lines import Record
@@ -29,7 +29,11 @@ def read_raw(source: Source) -> Case:
         if machine.in_service and raw.connected(machine):
             raise not_modelled(machine, f'induction machine "{machine.ID}" at bus {machine.I}')
     # Whether the stored voltages are a solution shows only once the network is built around them.
-    case = _build(raw, solved=True)
+    try:
+        case = _build(raw, solved=True)
+    except InputError:
+        # A DC link may need its taps to move. Any other fault comes up again.
+        return _build(raw, solved=False)
     return _without_unseen_units(raw, case) if holds_solution(case) else _build(raw, solved=False)
 
 
@@ -163,9 +167,9 @@ def _is_tie(raw: RawFile, branch: Record) -> bool:
 
 def _without_unseen_units(raw: RawFile, case: Case) -> Case:
     """Some programs run a machine at a load bus and some ignore it. The stored voltages show which."""
-    load_buses = {bus_id(bus) for bus in raw.records["bus"] if bus.IDE == _LOAD_BUS}
+    load_buses = pd.Index([bus_id(bus) for bus in raw.records["bus"] if bus.IDE == _LOAD_BUS], dtype="str")
     units = case.generators
-    doubtful = units["bus"].isin(load_buses) & (units["carrier"] == "")
+    doubtful = among(units["bus"], load_buses) & (units["carrier"] == "")
     if not doubtful.any():
         return case
     mismatch = stored_mismatch(case)

@@ -12,7 +12,17 @@ from poc_pipeline.network.pypsa.library import quiet_pypsa
 BASE_MVA = 100.0
 _TYPE_COLUMNS = {
     "line_types": ["f_nom", "r_per_length", "x_per_length", "c_per_length"],
-    "transformer_types": ["s_nom", "vsc", "vscr", "pfe", "i0", "phase_shift", "tap_side", "tap_neutral", "tap_step"],
+    "transformer_types": [
+        "s_nom",
+        "vsc",
+        "vscr",
+        "pfe",
+        "i0",
+        "phase_shift",
+        "tap_side",
+        "tap_neutral",
+        "tap_step",
+    ],
 }
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from poc_pipeline.network.pypsa.library import quiet_pypsa
 from poc_pipeline.network.pypsa.writer import flows_without_end_shunts, is_line, to_pypsa
@@ -11,6 +12,10 @@ from poc_pipeline.network.solution import Solution
 AGREEMENT_MW = 0.01
 # PyPSA works on a base of 1 MVA, where rounding beside a tie reaches its default tolerance.
 _TOLERANCE_MW = 1e-5
+_RESULTS = {
+    **dict.fromkeys(("Bus", "Generator", "Load", "ShuntImpedance"), ("p", "q")),
+    **dict.fromkeys(("Line", "Transformer"), ("p0", "p1", "q0", "q1")),
+}
 
 
 def flow_difference_mw(solution: Solution) -> float:
@@ -21,11 +26,10 @@ def flow_difference_mw(solution: Solution) -> float:
     with quiet_pypsa() as pypsa, np.errstate(all="ignore"):
         network = to_pypsa(solution)
         # PyPSA holds each reference bus at 0 degrees.
-        angles = network.components["Bus"].dynamic["v_ang"]
-        angles -= np.radians(solution.angle_deg[solution.reference][solution.island])
-        for kind in ("Line", "Transformer"):
-            for result in ("p0", "p1"):
-                network.components[kind].dynamic[result] *= np.nan
+        angle_deg = solution.angle_deg - solution.angle_deg[solution.reference][solution.island]
+        _set_result(network, "Bus", "v_ang", np.radians(angle_deg))
+        _fill_every_bus(network, solution)
+        _clear_results(network)
         for island in _sub_networks(pypsa, network, solution):
             _, _, converged = island.pf(use_seed=True, x_tol=_TOLERANCE_MW)
             if not converged.all():
@@ -35,6 +39,30 @@ def flow_difference_mw(solution: Solution) -> float:
         for result in ("p0", "p1"):
             gaps.append(network.components[kind].dynamic[result].to_numpy()[0] - ours[result][rows])
     return float(np.nan_to_num(np.abs(np.concatenate(gaps)), nan=np.inf).max())
+
+
+def _fill_every_bus(network: Any, solution: Solution) -> None:
+    """An idle generator at each bus, and a load in place of the links there.
+
+    Where some buses lack a kind of component, PyPSA adds up bus by bus, which takes minutes on a large grid.
+    """
+    buses = network.components["Bus"].static.index
+    network.remove("Link", network.components["Link"].static.index)
+    names = [f"#{row}" for row in range(len(buses))]
+    network.add("Load", names, bus=list(buses), p_set=solution.equations.dc_withdrawal_mva.real)
+    network.add("Generator", names, bus=list(buses), p_set=0.0)
+
+
+def _clear_results(network: Any) -> None:
+    for kind, results in _RESULTS.items():
+        for result in results:
+            _set_result(network, kind, result, np.nan)
+
+
+def _set_result(network: Any, kind: str, result: str, values: np.ndarray | float) -> None:
+    component = network.components[kind]
+    row = np.full((1, len(component.static)), values)
+    component.dynamic[result] = pd.DataFrame(row, network.snapshots, component.static.index)
 
 
 def _sub_networks(pypsa: Any, network: Any, solution: Solution) -> list[Any]:

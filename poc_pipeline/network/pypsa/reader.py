@@ -35,7 +35,7 @@ class PypsaNetwork:
         given = self._branches["circuit"]
         self._branches["circuit"] = given.where(given != "", number_circuits(self._branches))
         ends = pd.concat([self._branches["from_bus"], self._branches["to_bus"]])
-        electric = np.isin(buses.text("carrier", "AC"), ("AC", "DC")) | buses.names.isin(ends)
+        electric = np.isin(buses.text("carrier", "AC"), ("AC", "DC")) | among(buses.names, ends)
         self._other_carriers = buses.names[~electric]
         self._periods = snapshots.number("period", np.nan) if len(snapshots) else np.array([np.nan])
         self.labels = _labels(snapshots) or ["now"]
@@ -103,7 +103,7 @@ class PypsaNetwork:
             None,
             bus=buses.names,
             name=buses.text("label"),
-            kind=np.select([buses.names.isin(slack), buses.names.isin(pv)], ["reference", "pv"], "pq"),
+            kind=np.select([among(buses.names, slack), among(buses.names, pv)], ["reference", "pv"], "pq"),
             base_kv=self._base_kv.to_numpy(),
             v_pu=buses.varying("v_mag_pu", snapshot, 1.0, gaps=True),
             angle_deg=np.degrees(buses.varying("v_ang", snapshot, 0.0, gaps=True)),
@@ -183,7 +183,7 @@ class PypsaNetwork:
             unit="converter", carrier="converter", p_mw=0.0, control=""
         )
         every = pd.concat([units, converters], ignore_index=True)
-        able = every[every["in_service"].astype(bool) & among(every["bus"], names.to_series())]
+        able = every[every["in_service"].astype(bool) & among(every["bus"], names)]
         preference = (able["control"] != "Slack").to_numpy(), (able["control"] == "").to_numpy()
         chosen = able.index[first_of_each(island[able["bus"]].to_numpy(), *preference)]
         every["control"] = every["control"].replace("Slack", "PV").mask(every.index.isin(chosen), "Slack")
