@@ -8,11 +8,12 @@ from pathlib import Path
 
 import dagster as dg
 
+from poc_pipeline.audit.markdown import as_text
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.orchestration.checks import check_results, check_specs, failed_check
 from poc_pipeline.orchestration.partitions import dependencies, period_of
 from poc_pipeline.orchestration.policy import Policy
-from poc_pipeline.orchestration.summaries import OUTCOME, REASON, as_text, column_schemas, revision_metadata
+from poc_pipeline.orchestration.summaries import OUTCOME, REASON, column_schemas, revision_metadata
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.catalog import Catalog

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from poc_pipeline.audit.markdown import as_text
 from poc_pipeline.errors import PocError
-from poc_pipeline.orchestration.summaries import as_text
 from poc_pipeline.pipeline.build import CheckFailedError
 from poc_pipeline.pipeline.step import Check, Step
 from poc_pipeline.store.manifest import CheckResult, Manifest

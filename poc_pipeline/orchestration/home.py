@@ -43,7 +43,12 @@ def write_workspace(home: Path) -> Path:
 
 def environment(root: DataRoot, home: Path | None = None) -> dict[str, str]:
     """What one of Dagster's own processes needs in order to work on a data root."""
-    return {"POC_DATA": str(root.path), "DAGSTER_HOME": str(home or root.dagster_home)}
+    return {
+        "POC_DATA": str(root.path),
+        "DAGSTER_HOME": str(home or root.dagster_home),
+        # The web server starts its uploader whatever dagster.yaml says, and only this stops it.
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+    }
 
 
 def _opened(home: Path) -> Instance:

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from poc_pipeline.errors import InputError, PocError
-
-NotReadyError = PocError
+from poc_pipeline.errors import InputError, NotReadyError, PocError
 
 
 @dataclass(frozen=True)

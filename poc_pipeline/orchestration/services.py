@@ -130,7 +130,8 @@ class _Services(ExitStack):
         return True
 
     def _log_path(self, name: str) -> Path:
-        return self._home / "logs" / f"{name}.log"
+        # Never "logs": Dagster takes whatever is in that folder for telemetry.
+        return self._home / "services" / f"{name}.log"
 
     def _stop(self) -> None:
         for process in self._processes.values():

@@ -1,14 +1,14 @@
 """What the UI shows of a table and of a revision."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
-import pandas as pd
 import pyarrow.parquet as pq
 
-from poc_pipeline.outputs.display import shown_columns
+from poc_pipeline.audit.markdown import as_text, markdown_table
+from poc_pipeline.audit.summary import bills_summary
+from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Step
 from poc_pipeline.store.manifest import Manifest
@@ -23,16 +23,8 @@ _REMARKS = {
     "final": "**Final.** This run left it as it was.",
     "kept": "Nothing that this was made from has changed, so this run kept it.",
 }
-_MOST_CHARACTERS = 1_000
-# Markup, HTML, table bars, the marks by which bare addresses become links, and those that start a list.
-_MARKUP = re.compile(
-    r"[\\`*_\[\]<>|~#&!$@]|:(?=//)|(?<=www)\.|^[-+](?![\d.])|(?<=\d)[.)](?= )", re.IGNORECASE
-)
-
-
-def as_text(text: str) -> str:
-    """Markdown that shows this text as it is, on one line."""
-    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split())[:_MOST_CHARACTERS])
+# Assets that have more to say than a preview of their table.
+_OWN_SUMMARIES = {"bills": bills_summary}
 
 
 def column_schemas(step: Step) -> dict[str, dg.TableSchema]:
@@ -61,7 +53,7 @@ def revision_metadata(root: DataRoot, step: Step, manifest: Manifest, outcome: s
         *map(as_text, manifest.notes),
         _bullets("Warnings", (check.message for check in manifest.checks if not check.passed)),
         _bullets("Parameters to note", _notable_parameters(manifest)),
-        _preview(root, first, manifest),
+        _content(root, step, manifest),
     ]
     return {
         "summary": dg.MetadataValue.md("\n\n".join(filter(None, sections))),
@@ -85,6 +77,12 @@ def _bullets(title: str, items: Iterable[str]) -> str:
     return "\n".join([f"**{title}**", "", *lines]) if lines else ""
 
 
+def _content(root: DataRoot, step: Step, manifest: Manifest) -> str:
+    if step.name in _OWN_SUMMARIES and manifest.tables[step.tables[0].name].rows:
+        return _OWN_SUMMARIES[step.name](root, Period(manifest.period, step.cadence))
+    return _preview(root, step.tables[0], manifest)
+
+
 def _preview(root: DataRoot, table: Table, manifest: Manifest) -> str:
     stored = manifest.tables[table.name]
     if not stored.rows:
@@ -92,12 +90,4 @@ def _preview(root: DataRoot, table: Table, manifest: Manifest) -> str:
     with pq.ParquetFile(root.store.table_path(table.name, stored.sha256)) as file:
         head = next(file.iter_batches(PREVIEW_ROWS, columns=table.columns[1:])).to_pandas()
     shown = f"the first {len(head)} of " if stored.rows > len(head) else ""
-    return f"**{as_text(table.name)}**, {shown}{stored.rows:,} row{'s' * (stored.rows > 1)}\n\n{_grid(head)}"
-
-
-def _grid(frame: pd.DataFrame) -> str:
-    columns = shown_columns(frame)
-    rule = ["---:" if column.numeric else "---" for column in columns]
-    rows = zip(*(column.cells for column in columns), strict=True)
-    lines = [[column.heading for column in columns], rule, *(map(as_text, row) for row in rows)]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    return f"**{as_text(table.name)}**, {shown}{stored.rows:,} row{'s' * (stored.rows > 1)}\n\n{markdown_table(head)}"

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from posixpath import commonpath
 
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import dated_files, needed_from_own_period
+from poc_pipeline.pipeline.planning import has_files, needed_from_own_period
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Step
 
@@ -34,21 +35,30 @@ def _survey_cadence(root: DataRoot, steps: Catalog, inputs: LiveInputs, cadence:
             standing = inputs.standing(step, period)
             if standing.manifest is None:
                 if root.includes(period):
-                    yield Result(period, step.name, "missing", _why_missing(steps, inputs, step, period), "")
+                    yield Result(
+                        period, step.name, "missing", _why_missing(root, steps, inputs, step, period), ""
+                    )
                 continue
             reason = standing.reason
-            if standing.state == "final" and (change := next(inputs._changes(step, standing.manifest), None)):
+            if standing.state == "final" and (change := next(inputs.changes(step, standing.manifest), None)):
                 reason = f"it stands, though {change}"
             if standing.state == "stale" and not root.includes(period):
                 reason += "; widen start or end in poc.toml to rebuild it"
             yield Result(period, step.name, standing.state, reason, standing.manifest.revision)
 
 
-def _why_missing(steps: Catalog, inputs: LiveInputs, step: Step, period: Period) -> str:
+def _why_missing(root: DataRoot, steps: Catalog, inputs: LiveInputs, step: Step, period: Period) -> str:
     for name in needed_from_own_period(steps, step):
         if inputs.standing(steps.steps[name], period).manifest is None:
             return f"needs {name}"
-    if step.dated_folders and not dated_files(inputs, step, period):
-        folders = " or ".join(f"inputs/{folder.path}" for folder in step.dated_folders)
-        return f"no file under {folders} covers it"
+    if step.dated_folders and not has_files(steps, inputs, period):
+        folders = [f"inputs/{folder.path}/" for folder in step.dated_folders]
+        return f"no file under {commonpath(folders)} covers it"
+    # Whether a step does read what it may read shows only when it runs, so this is a hint.
+    for need in step.needs:
+        maker = steps.steps[need.asset]
+        if need.first_offset == 0 and not need.feedback and maker.cadence is not Cadence.DAY:
+            for other in filter(root.includes, period.overlapping(maker.cadence)):
+                if inputs.standing(maker, other).manifest is None:
+                    return f"not built, nor is {maker.name} for the {other}"
     return "not run yet, or its run failed"
