@@ -1,6 +1,6 @@
 """A region's accounts: the entities and neighbouring regions whose energy makes up its loss."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.errors import InputError
+from poc_pipeline.errors import InputError, did_you_mean
 from poc_pipeline.meters.blocks import EARLIEST, LATEST, day_number
+from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.names import fold
@@ -81,11 +82,15 @@ def accounts_between(register: pd.DataFrame, start: int, stop: int) -> list[Acco
     return sorted(accounts, key=lambda each: (each.region, each.entity))
 
 
-def needed_blocks(accounts: list[Account], blocks: np.ndarray) -> dict[str, np.ndarray]:
-    needed: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(blocks), bool))
+def needed_blocks(accounts: Sequence[Account], energy: LocationEnergy) -> dict[str, np.ndarray]:
+    """For each location, the blocks in which an account uses it."""
+    needed: dict[str, np.ndarray] = {}
     for account in accounts:
-        needed[account.location] |= account.open_in(blocks)
-    return dict(needed)
+        if account.location not in energy.row_of:
+            hint = did_you_mean(account.location, energy.locations)
+            raise account.error(f"location {account.location} is not in the master or the formulas.{hint}")
+        needed[account.location] = needed.get(account.location, False) | account.open_in(energy.blocks)
+    return needed
 
 
 def _first_block(day: pd.Timestamp) -> int:

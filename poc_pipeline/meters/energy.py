@@ -77,8 +77,8 @@ class LocationEnergy:
         self.versions: dict[str, list[Version]] = defaultdict(list)
         for version in (*data.raw.conflicts, *data.processed.conflicts):
             self.versions[version.name].append(version)
-        # By row: how far processed MWh is from the raw readings that stand in its place.
-        self.overruled: dict[int, np.ndarray] = {}
+        # How far processed MWh is from the raw readings that stand in its place.
+        self.overruled: dict[str, np.ndarray] = {}
         self._take_readings()
         self._take_processed()
         for repair in metering.repairs:
@@ -87,6 +87,13 @@ class LocationEnergy:
     def series(self, location: str) -> Series:
         row = self.row_of[location]
         return Series(self.mwh[row], self.flags[row])
+
+    def in_service(self, location: str) -> np.ndarray:
+        """The blocks for which the master has a real meter at a location."""
+        mask = np.zeros(len(self.blocks), bool)
+        for each in self.metering.master.installed(location, EARLIEST, LATEST):
+            mask[columns_between(self.blocks, each.start, each.stop)] = True
+        return mask
 
     def complete(self, missing_as_zero: bool = False, wanted: np.ndarray | bool = True) -> "LocationEnergy":
         """Add fall-backs and any zeros, in the wanted blocks, and then the fictitious locations."""
@@ -162,7 +169,7 @@ class LocationEnergy:
                 mwh = self.series(location).mwh
                 excess = np.where(offered, processed.values[row] - mwh, 0.0)
                 if (differs := np.abs(excess) > SINGLE_PRECISION * (1 + np.abs(mwh))).any():
-                    self.overruled[self.row_of[location]] = np.where(differs, excess, 0.0)
+                    self.overruled[location] = np.where(differs, excess, 0.0)
                 taken = offered & self._gaps(location)
                 flags = processed.flags[row, taken] | Flag.PROCESSED.bits
                 self._set(location, taken, processed.values[row, taken], flags)
@@ -222,10 +229,7 @@ class LocationEnergy:
         if not np.isnan(self.series(pair.location).mwh).any():
             return
         partner = self.series(pair.partner)
-        in_service = np.zeros(len(self.blocks), bool)
-        for each in self.metering.master.at_location[pair.location]:
-            in_service[columns_between(self.blocks, each.start, each.stop)] = True
-        taken = self._gaps(pair.location) & in_service & wanted & ~np.isnan(partner.mwh)
+        taken = self._gaps(pair.location) & self.in_service(pair.location) & wanted & ~np.isnan(partner.mwh)
         basis, flag = (Basis.FAR_END, Flag.FAR_END) if pair.is_line else (Basis.CHECK_METER, Flag.CHECK_METER)
         flags = partner.flags[taken] | (flag | Flag.REPAIRED).bits
         self._set(pair.location, taken, pair.estimate(partner.mwh[taken]) + 0.0, flags)

@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, PocError, listing
+from poc_pipeline.meters.accounts import ACCOUNTS, accounts_between
 from poc_pipeline.meters.blocks import block_label, blocks_to_column, days_in
+from poc_pipeline.meters.checks.buses import METER_BUSES, buses_from
+from poc_pipeline.meters.checks.examine import examine
+from poc_pipeline.meters.checks.tolerances import Tolerances
 from poc_pipeline.meters.coverage import common_blocks
 from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.meters.flags import Flag
@@ -40,9 +44,11 @@ class LooseFiles:
     formulas: Source | None = None
     pairs: Source | None = None
     repairs: Source | None = None
+    buses: Source | None = None
+    accounts: Source | None = None
 
 
-def optional_register(source: Source | None, register: Register) -> pd.DataFrame:
+def _optional(source: Source | None, register: Register) -> pd.DataFrame:
     return read_register(source, register) if source else empty_register(register)
 
 
@@ -104,11 +110,9 @@ def metered_energy(files: LooseFiles, note: Note) -> tuple[LocationEnergy, np.nd
     """The energy as metered and repaired, and a mask of the blocks to work on."""
     data, master, _ = _load(files, note)
     formulas = read_formulas(files.formulas) if files.formulas else Formulas()
-    pairs = pairs_from(
-        optional_register(files.pairs, METER_PAIRS), master, LineLosses(**defaults("line_loss"))
-    )
+    pairs = pairs_from(_optional(files.pairs, METER_PAIRS), master, LineLosses(**defaults("line_loss")))
     span = int(data.blocks[0]), int(data.blocks[-1]) + 1
-    repairs = repairs_between(optional_register(files.repairs, METER_REPAIRS), *span, master, formulas)
+    repairs = repairs_between(_optional(files.repairs, METER_REPAIRS), *span, master, formulas)
     metering = Metering(master, formulas, pairs, repairs)
     for warning in metering.warnings:
         note(f"Warning: {warning}")
@@ -117,6 +121,14 @@ def metered_energy(files: LooseFiles, note: Note) -> tuple[LocationEnergy, np.nd
         first, last = data.blocks[wanted][[0, -1]] if wanted.any() else span
         note(f"Using {block_label(first)} to {block_label(last + 1)}: only some meters run further.")
     return LocationEnergy(data, metering), wanted
+
+
+def findings_table(files: LooseFiles, tolerances: Tolerances, note: Note) -> pd.DataFrame:
+    energy, wanted = metered_energy(files, note)
+    buses = buses_from(_optional(files.buses, METER_BUSES), energy.metering.formulas)
+    span = int(energy.blocks[0]), int(energy.blocks[-1]) + 1
+    accounts = accounts_between(_optional(files.accounts, ACCOUNTS), *span)
+    return examine(energy, wanted, buses, accounts, tolerances)
 
 
 def computed_energy(
@@ -136,7 +148,7 @@ def computed_energy(
         note(f"Warning: blocks with no readings are left out at {listing(left_out)}, which no formula needs.")
     if strangers := sorted(set(energy.data.raw.names) - {each.meter for each in master.installations}):
         note(f"Warning: not in the master, and so not used: {listing(strangers)}.")
-    if overruled := [energy.locations[row] for row in energy.overruled]:
+    if overruled := list(energy.overruled):
         note(
             f"Warning: files in MWh disagree with the raw readings, which are used, at {listing(overruled)}."
         )

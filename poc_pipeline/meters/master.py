@@ -2,9 +2,10 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.meters.blocks import EARLIEST, LATEST
@@ -111,7 +112,7 @@ def read_master(source: Source) -> Master:
     if not rows:
         raise InputError(source.name, None, "no row holds a location, a serial, a CT ratio and a PT ratio.")
     # A row that is merely repeated does no harm.
-    master = Master(tuple({replace(row, line=0, description=""): row for row in rows}.values()))
+    master = Master(tuple({_substance(row): row for row in rows}.values()))
     word = "row" if is_table else "line"
     for installations in master.at_location.values():
         for first, second in pairwise(installations):
@@ -120,6 +121,9 @@ def read_master(source: Source) -> Master:
                 advice = "Remove one, or give each a start and an end in master.csv."
                 raise InputError(source.name, f"{word} {second.line}", f"{problem} {advice}")
     return master
+
+
+_substance = attrgetter("location", "meter", "mwh_per_wh", "old_frequency_scale", "start", "stop")
 
 
 def _text_rows(source: Source) -> list[Installation]:

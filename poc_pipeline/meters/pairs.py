@@ -1,5 +1,7 @@
 """Locations that measure the same flow: a main meter and its check meter, or the two ends of a line."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import did_you_mean
-from poc_pipeline.meters.master import Master
+from poc_pipeline.meters.master import Installation, Master
 from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.rows import quoted, row_error
 
@@ -35,6 +37,8 @@ METER_PAIRS = Register(
 )
 
 _PT_SECONDARY_KV = 0.11
+_MAIN_LABEL = re.compile(r"\(\s*MAIN(\s+(MTR|METER))?\s*\)")
+_CHECK_LABEL = re.compile(r"\(\s*(CHECK|CHK)(\s+(MTR|METER))?\s*\)")
 
 
 @dataclass(frozen=True)
@@ -108,3 +112,18 @@ def known_location(row: Any, text: str, known: Collection[str], listed_in: str) 
     if text.upper() not in known:
         raise row_error(row, f"location {quoted(text)} is not in {listed_in}.{did_you_mean(text, known)}")
     return text.upper()
+
+
+def pairs_by_description(master: Master) -> list[Pair]:
+    """Locations described alike but for "(MAIN)" and "(CHECK)": sure enough to compare, not to stand in."""
+    mains: dict[str, list[Installation]] = defaultdict(list)
+    checks: dict[str, list[Installation]] = defaultdict(list)
+    for *_, latest in master.at_location.values():
+        place, is_check = _CHECK_LABEL.subn("", latest.description.upper())
+        if place := "".join(_MAIN_LABEL.sub("", place).split()):
+            (checks if is_check else mains)[place].append(latest)
+    return [
+        Pair(mains[place][0].location, check.location, 1, check.file, check.line)
+        for place, (check, *others) in checks.items()
+        if len(mains[place]) == 1 and not others
+    ]

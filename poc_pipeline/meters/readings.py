@@ -21,6 +21,7 @@ _OLD_ZERO_CODE_CENTIHERTZ = 4900
 _CONFLICT, _INCOMPLETE = int(Flag.CONFLICT), int(Flag.INCOMPLETE)
 # Sums of 5-minute values differ from a meter's own only by floating-point error.
 _SAME_WH = 1e-9
+_REGISTER_ROUNDING_WH = 0.15
 # A few roundings in single precision, as legacy programs work.
 SINGLE_PRECISION = 2e-6
 
@@ -136,6 +137,8 @@ def _gather(
             is_old[part] & batch.coded_frequency,
             tolerance,
         )
+    # Registers on which files disagree are no evidence for either.
+    readings.register_changes[np.isinf(readings.register_changes[..., 0])] = np.nan
     if np.bitwise_or.reduce(readings.flags, axis=None) & _CONFLICT:
         disputed = (readings.flags & _CONFLICT).astype(bool)
         readings.values[disputed] = np.nan
@@ -185,6 +188,8 @@ def _place(
         if len(new_changes) and np.isnan(changes[row, day, 0]):
             for register in range(3):
                 changes[row, day, register] = new_changes[index, register]
+        elif len(new_changes) and abs(changes[row, day, 0] - new_changes[index, 0]) > _REGISTER_ROUNDING_WH:
+            changes[row, day, 0] = np.inf
         for block in range(BLOCKS_PER_DAY):
             if not new_lines[index, block]:
                 continue

@@ -93,9 +93,7 @@ def _repair(row: Any, start: int, stop: int, known: set[str]) -> Repair:
         raise row_error(row, "give either a formula, with any shift, or a use_file.")
     expression = None
     if row.formula:
-        # A spreadsheet needs an apostrophe before a leading sign, and a CSV file keeps it.
-        text = row.formula.removeprefix("'")
-        expression = parse_expression(row.source_file, [(f"row {row.source_row}", text)])
+        expression = parse_expression(row.source_file, [(f"row {row.source_row}", row.formula)])
         if expression.implied_additions:
             raise row_error(row, "two references have no operator between them. Put in +, -, * or /.")
         for reference in expression.references:

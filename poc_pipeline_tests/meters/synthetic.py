@@ -86,10 +86,12 @@ def synthetic_grid(corridors, seed=0, regions=REGIONS):
         first_unit = profile(45)
         flows = [-first_unit, first_unit - sum(sent), *sent, *(-mwh for mwh in received), *loads]
         ids = [None, *(f"C{number}-{place:02}" for place in range(1, METERS_IN_A_CORRIDOR + 1))]
-        for name, mwh in zip(ids[1:], [*flows, flows[0], flows[2], flows[6]], strict=True):
+        flows = [mwh * (1 + random.uniform(-0.002, 0.002)) for mwh in flows]
+        # A check meter shares its main's CT and PT, so the two differ less than either does from the truth.
+        flows += [flows[main] * (1 + random.uniform(-0.001, 0.001)) for main in (0, 2, 6)]
+        for name, mwh in zip(ids[1:], flows, strict=True):
             grid.ct_ratio[name] = int(random.choice([1000, 1600, 2000]))
-            accuracy = 1 + random.uniform(-0.002, 0.002)
-            grid.wh[name] = (mwh * accuracy / (grid.ct_ratio[name] * PT_RATIO / 1e6)).round(2)
+            grid.wh[name] = (mwh / (grid.ct_ratio[name] * PT_RATIO / 1e6)).round(2)
         for place, terms in ((91, (1, 2)), (92, (7, 8, 9)), (77, range(1, 5)), (78, range(5, 10))):
             grid.formulas[f"C{number}-{place}"] = " ".join(f"+({ids[term]})" for term in terms)
         region = regions[number % len(regions)]

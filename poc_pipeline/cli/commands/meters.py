@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from poc_pipeline.cli.terminal import note, print_table, progress
+from poc_pipeline.errors import UsageError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.sources import Source, read_sources
 
@@ -87,15 +88,49 @@ def compute(
         note(f"Wrote {len(texts):,} .MWH files under {mwh_folder}.")
 
 
-def _files(
-    raw: list[Path], week: str | None, out: Path | None, *others: Path | None, **named: Path | None
-) -> "LooseFiles":
-    from poc_pipeline.errors import UsageError
+@meters.command()
+def check(
+    raw: Raw,
+    master: MasterFile,
+    formulas: FormulaFile = None,
+    pairs: PairFile = None,
+    buses: Annotated[Path | None, _file("The meter_buses register: formulas that should come to 0.")] = None,
+    accounts: Annotated[Path | None, _file("The accounts register, to check each region's loss.")] = None,
+    repairs: RepairFile = None,
+    week: Week = None,
+    tolerance: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change one, such as bus_pct=2.")
+    ] = None,
+    out: Out = None,
+    suggest: Annotated[Path | None, _file("Write the suggested repairs here, as a new register.")] = None,
+) -> None:
+    """Rank the meters that are missing or wrong, with the likely cause and a repair for each."""
+    from poc_pipeline.meters.checks.findings import suggested_repairs
+    from poc_pipeline.meters.checks.tolerances import tolerances_with
+    from poc_pipeline.meters.loose import findings_table
+    from poc_pipeline.outputs.tables import check_table_path
+
+    tolerances = tolerances_with(tolerance or [])
+    if suggest:
+        check_table_path(suggest)
+        if suggest.exists():
+            raise UsageError(f"{suggest} exists, and may hold repairs. Give --suggest a new name.")
+    with progress("Checking meters"):
+        registers = {"formulas": formulas, "pairs": pairs, "buses": buses, "accounts": accounts}
+        files = _files(raw, week, out, master=master, repairs=repairs, **registers)
+        findings = findings_table(files, tolerances, note)
+    _deliver(findings, out)
+    note(f"Findings: {len(findings):,}.")
+    if suggest:
+        _deliver(suggested_repairs(findings), suggest)
+
+
+def _files(raw: list[Path], week: str | None, out: Path | None, **named: Path | None) -> "LooseFiles":
     from poc_pipeline.meters.loose import LooseFiles
     from poc_pipeline.outputs.tables import check_table_path
 
     period = Period.parse(Cadence.WEEK, week) if week else None
-    registers = {path.resolve() for path in (*others, *named.values()) if path}
+    registers = {path.resolve() for path in named.values() if path}
     if out:
         check_table_path(out)
         if out.resolve() in registers | {path.resolve() for path in raw}:

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pandas as pd
 
-from poc_pipeline.errors import PocError, did_you_mean
+from poc_pipeline.errors import PocError
 from poc_pipeline.meters.accounts import ACCOUNTS, KINDS, needed_blocks
 from poc_pipeline.meters.blocks import blocks_in
 from poc_pipeline.meters.energy import Basis, LocationEnergy
@@ -77,11 +77,7 @@ def location_energy(build: Build) -> Frames:
     energy = LocationEnergy(stored_data(build), metering).complete(
         build.parameter("metering.missing_as_zero")
     )
-    for account in accounts:
-        if account.location not in energy.row_of:
-            hint = did_you_mean(account.location, energy.locations)
-            raise account.error(f"location {account.location} is not in the master or the formulas.{hint}")
-    require(energy, needed_blocks(accounts, energy.blocks), _ADVICE)
+    require(energy, needed_blocks(accounts, energy), _ADVICE)
     build.note(f"{len(energy.locations):,} locations.")
     for sentence in (*energy.stand_ins(), *metering.warnings[:20]):
         build.note(sentence)

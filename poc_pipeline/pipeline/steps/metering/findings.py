@@ -1,0 +1,89 @@
+"""The week's meter checks."""
+
+import numpy as np
+import pandas as pd
+
+from poc_pipeline.errors import listing
+from poc_pipeline.meters.checks.buses import METER_BUSES, buses_from
+from poc_pipeline.meters.checks.examine import examine
+from poc_pipeline.meters.checks.findings import Cause
+from poc_pipeline.meters.checks.tolerances import SECTION, Tolerances
+from poc_pipeline.meters.energy import LocationEnergy
+from poc_pipeline.periods import Cadence
+from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.step import Check, step
+from poc_pipeline.pipeline.steps.metering.readings import stored_data
+from poc_pipeline.pipeline.steps.metering.registers import METERING_REGISTERS, accounts_of, metering_of
+from poc_pipeline.store.schema import Field, Table, Type
+
+METER_FINDINGS = Table(
+    "meter_findings",
+    "What looks wrong with the week's meters after repairs, most urgent first, with the repair for each.",
+    [
+        Field("rank", Type.INTEGER, "First what stops the week, then by the energy at stake."),
+        Field("cause", Type.TEXT, "The likely cause.", choices=[cause.value for cause in Cause]),
+        Field("location", Type.TEXT, 'The location; several, joined by "or", if the readings cannot tell.'),
+        Field("meter", Type.TEXT, "The serial of its meter, or of each."),
+        Field("start", Type.TIME, "When the first block starts."),
+        Field("end", Type.TIME, "When the last block ends."),
+        Field("blocks", Type.INTEGER, "How many blocks between the two are affected."),
+        Field("at_stake_mwh", Type.NUMBER, "The energy in doubt, if known.", "MWh", nullable=True, minimum=0),
+        Field("stops_week", Type.FLAG, "Whether an account lacks data because of it."),
+        Field("affects_loss", Type.FLAG, "Whether an account is worked out from this location."),
+        Field("detail", Type.TEXT, "What was seen."),
+        Field("formula", Type.TEXT, "The formula of the suggested repair, if there is one."),
+        Field("shift_blocks", Type.INTEGER, "The suggested repair's shift."),
+        Field("use_file", Type.TEXT, "The file that the suggested repair trusts."),
+    ],
+    key=["rank"],
+)
+
+
+def _warning(name: str, description: str) -> Check:
+    return Check(name, description, blocking=False)
+
+
+_CAUSES_OF = {
+    _warning("meters_received", "Each meter has a reading in each block."): (Cause.MISSING,),
+    _warning("meters_in_master", "Each meter received, and each id needed, is in the master."): (
+        Cause.NOT_IN_MASTER,
+        Cause.UNDEFINED,
+    ),
+    _warning("files_agree", "No two files disagree on a block."): (Cause.CONFLICTING_DUPLICATE,),
+    _warning("registers_agree", "Each day's blocks match the register's change."): (Cause.REGISTER_MISMATCH,),
+    _warning("readings_move", "No meter is stuck, or at zero with no witness."): (
+        Cause.STUCK,
+        Cause.ZERO_RUN,
+    ),
+    _warning("polarity_is_right", "No meter reads with the opposite sign."): (Cause.REVERSED_POLARITY,),
+    _warning("ratios_are_right", "No meter reads as if on another CT ratio."): (Cause.WRONG_CT_RATIO,),
+    _warning("clocks_agree", "No meter's clock is whole blocks out."): (Cause.CLOCK_SHIFT,),
+    _warning("check_meters_agree", "Main and check meters otherwise agree."): (Cause.CHECK_METER_DIFFERS,),
+    _warning("line_ends_agree", "The ends of each line otherwise agree."): (Cause.LINE_ENDS_DIFFER,),
+    _warning("buses_balance", "Each bus otherwise balances."): (Cause.BUS_IMBALANCE,),
+    _warning("loss_is_steady", "No region's loss otherwise jumps."): (Cause.LOSS_JUMP,),
+}
+
+
+@step(
+    Cadence.WEEK,
+    "meters",
+    tables=[METER_FINDINGS],
+    needs=["meter_readings"],
+    checks=list(_CAUSES_OF),
+    registers=[*METERING_REGISTERS, METER_BUSES],
+)
+def meter_findings(build: Build) -> pd.DataFrame:
+    """Which meters are missing or wrong, and how to repair each. It is built even when the week stops."""
+    metering = metering_of(build)
+    buses = buses_from(build.register(METER_BUSES, required=False), metering.formulas)
+    energy = LocationEnergy(stored_data(build), metering)
+    tolerances = Tolerances(**build.parameters(SECTION))
+    findings = examine(energy, np.ones(len(energy.blocks), bool), buses, accounts_of(build), tolerances)
+    for check, causes in _CAUSES_OF.items():
+        found = findings[findings.cause.isin(causes)]
+        names = listing([row.location or row.meter or row.detail for row in found.itertuples()], most=8)
+        build.check(check.name, found.empty, f"{len(found):,} found" + (f": {names}" if names else "."))
+    build.note(f"{len(findings):,} findings, of which {findings.stops_week.sum():,} stop the week.")
+    build.note(f"{len(metering.pairs):,} pairs and {len(buses):,} buses are listed for comparison.")
+    return findings
