@@ -1,4 +1,4 @@
-"""Access that suits the flows: enough for nearly every block, so that deviation is a small part of the bills."""
+"""Access that covers nearly every block of the flows, so that deviation is a small part of the bills."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -59,7 +59,7 @@ def merchant_of(grid: Grid) -> str:
 
 
 def _tied(offer_mw: pd.Series, need_mw: pd.Series) -> Iterator[Row]:
-    """Lay the stations end to end beside the states. Each overlap is a contract, mostly between neighbours."""
+    """Lay the stations end to end beside the states. Each overlap is a contract, mostly of neighbours."""
     sold, bought = (np.cumsum(mw.to_numpy()) * need_mw.sum() / mw.sum() for mw in (offer_mw, need_mw))
     for low, high in pairwise(np.unique([0, *sold, *bought])):
         if high - low > 1e-6 * bought[-1]:

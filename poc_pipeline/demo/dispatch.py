@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.demo.grids.grid import Grid, Role
-from poc_pipeline.demo.timeline import BLOCK_STARTS, seeded
+from poc_pipeline.demo.timeline import BLOCK_STARTS, WEEKS, seeded
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
 from poc_pipeline.network.solution import Solution
@@ -20,8 +20,8 @@ from poc_pipeline.periods import BLOCKS_PER_DAY
 DEMAND = (0.92, 0.86, 0.84, 0.91, 0.97, 1.0, 0.92, 0.98)
 SUN = (0.0, 0.0, 0.0, 0.85, 1.15, 1.0, 0.0, 0.0)
 KINDS_OF_DAY = {"heavy": 1.02, "ordinary": 0.99, "light": 0.93}
-# How far one DIC strays from the common shape.
-SPREAD = 0.025
+# How far one DIC strays from the common shape, and how far a region's stations stray together.
+SPREAD, REGIONAL_SPREAD = 0.02, 0.05
 # Some cases converge only near their own dispatch, so a move that fails is tried again, shorter.
 REACHES = (1.0, 0.5, 0.2, 0.05)
 SUNDAY = 6
@@ -52,9 +52,7 @@ class Dispatcher:
     def _case(self, moment: Moment, reach: float) -> Case:
         grid, case = self.grid, self.grid.solved_case
         demand, sun = 1 + reach * (moment.demand - 1), 1 + reach * (moment.sun - 1)
-        dics = grid.region_of.index
-        stray = seeded(moment.name).normal(0, reach * SPREAD, len(dics))
-        factor = pd.Series(demand * (1 + stray), dics)
+        factor = demand * (1 + reach * _strays(grid, moment.name))
         factor[grid.stations_that_are(Role.SOLAR).index] = sun
         load_factor = grid.buses["state"].map(factor).to_numpy()[case.positions(case.loads["bus"])]
         owners = grid.buses["injector"].iloc[case.positions(case.generators["bus"])]
@@ -66,6 +64,14 @@ class Dispatcher:
         )
         follows_load = owners.isin(grid.stations.index[grid.stations["role"] != Role.SOLAR]).to_numpy()
         return _balanced(moved, grid.peak, follows_load, demand)
+
+
+def _strays(grid: Grid, name: str) -> pd.Series:
+    chance, regions = seeded(name), grid.region_of
+    regional = pd.Series(chance.normal(0, REGIONAL_SPREAD, len(grid.regions)), grid.regions)
+    return regions.map(regional) * regions.index.isin(grid.stations.index) + chance.normal(
+        0, SPREAD, len(regions)
+    )
 
 
 def _scaled(table: pd.DataFrame, factor: np.ndarray | float, *columns: str) -> pd.DataFrame:
@@ -103,8 +109,10 @@ def blend_weights() -> np.ndarray:
     """Daily moments × blocks. Each block's weights add up to 1."""
     chance, block_count = seeded("blend"), len(BLOCK_STARTS)
     days = np.arange(block_count) / BLOCKS_PER_DAY
-    is_sunday = BLOCK_STARTS[::BLOCKS_PER_DAY].day_of_week == SUNDAY
-    each_day = np.array([chance.dirichlet((1, 1, 6) if sunday else (2, 2, 1)) for sunday in is_sunday])
+    # Weather lasts, so each week leans to one kind of day. Sundays are light.
+    leanings = np.repeat(chance.dirichlet((0.7, 0.7, 0.5), len(WEEKS)), 7, axis=0)
+    leanings[SUNDAY::7, -1] += 1
+    each_day = np.array([chance.dirichlet(0.3 + 12 * leaning) for leaning in leanings])
     noons = np.arange(len(each_day)) + 0.5
     by_kind = np.array([np.interp(days, noons, weights) for weights in each_day.T])
     # Demand runs some minutes early or late, so that no curve is a ruled line.

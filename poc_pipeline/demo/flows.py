@@ -4,6 +4,7 @@ A flow is held as a profile: its MW in each daily load flow, and last its share 
 A profile times `Flows.weights` is its MW in every block, so nothing of the size of meters × blocks is kept.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from poc_pipeline.demo.dispatch import Dispatcher, blend_weights, daily_moments
 from poc_pipeline.demo.grids.grid import Grid, Role, injection_mw, withdrawal_mw
 from poc_pipeline.demo.timeline import BLOCK_STARTS, seeded
 from poc_pipeline.network.solution import Solution
+from poc_pipeline.registers.studies import ALL_INDIA
 
 FIRST_SYNCHRONISED = "2019-06-03"
 START_UP_SHARE = 0.02
@@ -68,6 +70,17 @@ class Flows:
     def short_state(self) -> str:
         """The state that is given too little access. It is the smallest, to keep deviation small."""
         return str(self.dic_mw[self.grid.states.index].max().idxmin())
+
+    @cached_property
+    def loss_pct(self) -> dict[str, float]:
+        """Each region's loss, and the country's, over the whole time."""
+        feeds_mw = defaultdict(list)
+        for boundary in self.boundaries:
+            feed_mw = boundary.sign * self.total_mw(boundary)
+            other, sign = (boundary.entity, -1) if boundary.is_region else (ALL_INDIA, 1)
+            feeds_mw[boundary.region].append(feed_mw)
+            feeds_mw[other].append(sign * feed_mw)
+        return {region: 100 * np.sum(mw) / np.maximum(mw, 0).sum() for region, mw in feeds_mw.items()}
 
     def total_mw(self, boundary: Boundary) -> np.ndarray:
         return boundary.profiles.sum(axis=0) @ self.weights

@@ -1,6 +1,5 @@
 """Every file of a demo's data root."""
 
-import json
 from collections.abc import Iterator
 
 import pandas as pd
@@ -13,8 +12,9 @@ from poc_pipeline.demo.grids.grid import Grid
 from poc_pipeline.demo.meter_files import MeterFiles
 from poc_pipeline.demo.meter_plan import plan_meters
 from poc_pipeline.demo.parties import party_registers
-from poc_pipeline.demo.studies import case_files, scenarios, truncation_override
-from poc_pipeline.demo.timeline import END, START, WEEKS
+from poc_pipeline.demo.settings import settings_text
+from poc_pipeline.demo.studies import case_files, scenarios
+from poc_pipeline.demo.timeline import WEEKS
 from poc_pipeline.outputs.tables import csv_text
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.root import SETTINGS_FILE
@@ -23,10 +23,10 @@ NOTE_FILE = "SYNTHETIC.txt"
 NOTE = """\
 `poc demo` wrote this data root, and everything in it is synthetic.
 
-The meter readings, contracts, costs, licensees and payments are invented, and so is the built-in grid. Names of
-states and places are there to make the results easy to read. No figure here describes a real utility or station.
+The meter readings, contracts, costs, licensees and payments are invented, and so is the built-in grid.
+Names of states and places make the results easy to read. No figure describes a real utility or station.
 
-Change any input and run `poc status` to see what it affects. Delete the folder when you have finished with it.
+Change any input and run `poc status` to see what it affects. Delete the folder when you are done with it.
 """
 
 Files = Iterator[tuple[str, bytes | str]]
@@ -42,7 +42,7 @@ class DemoInputs:
 
     def files(self, progress: Progress) -> Files:
         """By their path in the root. They come one at a time, since a country's meters fill a gigabyte."""
-        yield SETTINGS_FILE, self._settings()
+        yield SETTINGS_FILE, settings_text(self.flows, self.rules)
         yield NOTE_FILE, NOTE
         for name, table in self._registers().items():
             if len(table):
@@ -71,25 +71,3 @@ class DemoInputs:
             **({"scenarios": scenarios(self.grid, self.rules)} if self.rules == "2011" else {}),
             **({"waivers": waivers(self.grid)} if self.rules == "2020" else {}),
         }
-
-    def _settings(self) -> str:
-        overrides: dict[str, object] = {**truncation_override(self.grid, self.rules)}
-        if self.rules == "2020":
-            overrides["components.shared_by"] = "gna"
-        pinned = (
-            []
-            if self.rules == "2015"
-            else ["# These dates alone would pick the 2015 rules.", f'rules = "{self.rules}"']
-        )
-        lines = [
-            f"title = {json.dumps(self.grid.title, ensure_ascii=False)}",
-            "synthetic = true",
-            f"start = {START}",
-            f"end = {END}",
-            *pinned,
-            "",
-            "# `poc rules` lists the parameters that can be overridden here.",
-            "[parameters]",
-            *(f"{name} = {json.dumps(value)}" for name, value in overrides.items()),
-        ]
-        return "\n".join(lines) + "\n"

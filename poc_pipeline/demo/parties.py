@@ -103,13 +103,6 @@ def _peaks(grid: Grid) -> pd.DataFrame:
 
 def _declared_losses(flows: Flows) -> pd.DataFrame:
     """The weeks before the demo had losses much like its own."""
-    feeds_mw: dict[str, list[np.ndarray]] = {region: [] for region in [*flows.grid.regions, ALL_INDIA]}
-    for boundary in flows.boundaries:
-        feed_mw = boundary.sign * flows.total_mw(boundary)
-        feeds_mw[boundary.region].append(feed_mw)
-        other, sign = (boundary.entity, -1) if boundary.is_region else (ALL_INDIA, 1)
-        feeds_mw[other].append(sign * feed_mw)
-    usual_pct = {region: 100 * np.sum(mw) / np.maximum(mw, 0).sum() for region, mw in feeds_mw.items()}
     chance = seeded("declared losses")
     return pd.DataFrame(
         {
@@ -118,5 +111,5 @@ def _declared_losses(flows: Flows) -> pd.DataFrame:
             "loss_pct": round(pct * chance.normal(1, 0.04), 2),
         }
         for back in range(DECLARED_WEEKS, 0, -1)
-        for region, pct in usual_pct.items()
+        for region, pct in flows.loss_pct.items()
     )

@@ -41,7 +41,7 @@ class Options:
 
 
 def demo_path(given: Path | None) -> Path:
-    """The data root; but ./demo if none is named and ./data holds something else, as it does in a checkout."""
+    """The data root; but ./demo if none is named and ./data holds something else, as in a checkout."""
     path = root_path(given)
     named = given or os.environ.get("POC_DATA")
     return path if named or _is_vacant(path) or (path / OPTIONS_FILE).is_file() else SPARE_ROOT

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import PurePath
 
-import numpy as np
 import pandas as pd
 
 from poc_pipeline.demo.dispatch import Dispatcher, Moment
@@ -11,12 +10,10 @@ from poc_pipeline.demo.grids.grid import Grid
 from poc_pipeline.demo.timeline import END, START
 from poc_pipeline.network.matpower.writer import matpower_text
 from poc_pipeline.periods import Cadence, periods_between
-from poc_pipeline.rules.book import RuleBook
 
 # Each scenario's hours in a day, demand and sunshine.
 SCENARIOS = {"peak": (6, 1.0, 1.0), "evening": (8, 0.95, 0.0), "night": (10, 0.85, 0.0)}
 GROWTH_IN_A_PERIOD = 0.005
-TRUNCATION = "study.truncate_below_kv"
 
 
 def case_files(grid: Grid, rules: str) -> Iterator[tuple[str, bytes | str]]:
@@ -37,12 +34,3 @@ def scenarios(grid: Grid, rules: str) -> pd.DataFrame:
     return pd.DataFrame({"scenario": list(SCENARIOS), "weight": [hours for hours, *_ in SCENARIOS.values()]})[
         :count
     ]
-
-
-def truncation_override(grid: Grid, rules: str) -> dict[str, float]:
-    """Where the rules' own voltage would leave too little of a case, the highest that keeps a quarter of it."""
-    case, ruled_kv = grid.peak.case, RuleBook(rules).value(TRUNCATION, START)
-    base_kv = case.buses["base_kv"].mask(case.buses["star_of"] != "", np.inf).to_numpy()
-    branch_kv = np.minimum(base_kv[case.from_index], base_kv[case.to_index])
-    suitable_kv = float(np.quantile(branch_kv, 0.75, method="lower")) if base_kv.min() > 0 else 0.0
-    return {TRUNCATION: suitable_kv} if suitable_kv < ruled_kv else {}

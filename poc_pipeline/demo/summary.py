@@ -4,48 +4,69 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from poc_pipeline.money import PAISE_PER_RUPEE
 from poc_pipeline.outputs.display import in_rupees
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.sql import connect
 
 LARGEST_BILLS = 10
-PAISE_PER_CRORE = 10**9
+_UNITS_RS = {"Rs crore": 10**7, "Rs lakh": 10**5, "Rs": 1}
 
 
-def summary_tables(root: DataRoot) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each table with its title."""
-    with connect(root.store) as database:
-        losses, slabs, lines, recovery = (
-            database.sql(f"FROM {name}").df()
-            for name in ("weekly_losses", "rate_slabs", "bill_lines", "recovery")
+class Summary:
+    def __init__(self, root: DataRoot) -> None:
+        with connect(root.store) as database:
+            self._losses, self._slabs, lines, recovery = (
+                database.sql(f"FROM {table} ORDER BY ALL").df()
+                for table in ("weekly_losses", "rate_slabs", "bill_lines", "recovery")
+            )
+        # A small case's bills would read as nothing in crores.
+        month_rs = recovery["billed_paise"].max() / PAISE_PER_RUPEE
+        self._unit = next((unit for unit, rs in _UNITS_RS.items() if month_rs >= 100 * rs), "Rs")
+        amount = lines["amount_paise"] / PAISE_PER_RUPEE / _UNITS_RS[self._unit]
+        self._lines = _with_month_labels(lines).assign(amount=amount)
+        self._recovery = _with_month_labels(recovery)[["month", "due_paise", "billed_paise", "carried_paise"]]
+        self._payers = self._lines.groupby("dic")["amount"].sum().sort_values(ascending=False).index
+
+    def tables(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Each with its title. The 2020 rules have no slabs."""
+        yield "Weekly losses, %", _flat(self._losses.pivot_table("loss_pct", "week", "region").round(2))
+        if len(self._slabs):
+            yield "Rate slabs, Rs/MW/month, and the zones in each", _flat(self._ladders())
+        yield f"Bills by part, {self._unit}", _flat(self._by_month("part", "component"))
+        largest = self._by_month("dic").loc[self._payers[:LARGEST_BILLS]]
+        yield (
+            f"Bills of the largest {len(largest)} of {len(self._payers)} payers, {self._unit}",
+            _flat(largest),
         )
-    yield "Weekly losses, %", _flat(losses.pivot_table("loss_pct", "week", "region").round(2))
-    if len(slabs):
-        yield "Rate slabs, Rs/MW/month", _ladders(slabs)
-    lines = lines.assign(
-        month=lines["month"].dt.strftime("%Y-%m"), crore=lines["amount_paise"] / PAISE_PER_CRORE
-    )
-    yield "Bills by part and component, Rs crore", _flat(_by_month(lines, ["part", "component"]))
-    bills = _by_month(lines, ["dic"])
-    largest = bills.loc[bills.sum(axis="columns").nlargest(LARGEST_BILLS).index]
-    yield f"The largest of {len(bills):,} DICs' bills, Rs crore", _flat(largest)
-    yield (
-        "Recovery: due = billed + carried",
-        in_rupees(recovery.sort_values("month")[["month", "due_paise", "billed_paise", "carried_paise"]]),
-    )
+        yield "Recovery: due = billed + carried", in_rupees(self._recovery)
+
+    def suggestions(self) -> list[tuple[str, list[str]]]:
+        """What else a newcomer might want, and the arguments that do it."""
+        months = self._recovery["month"].tolist()
+        return [
+            ("Follow a bill back to its clauses and input files", ["explain", self._payers[0], months[-1]]),
+            ("See the assets and their runs in Dagster", ["ui"]),
+            ("Query any table", ["sql", "FROM bills ORDER BY month, dic"]),
+            ("Change an input, and see what has gone stale", ["status"]),
+            ("Recompute the results from the archived inputs", ["verify"]),
+            ("Make a month's bills final", ["issue", months[0]]),
+        ]
+
+    def _ladders(self) -> pd.DataFrame:
+        quarter = self._slabs["quarter"].dt.to_period("Q").dt.strftime("%Y-Q%q")
+        slabs = self._slabs.groupby(["slab", quarter]).agg(
+            rate=("rate_rs_per_mw_month", "first"), zones=("zone", "size")
+        )
+        table = slabs.unstack().sort_index(axis="columns", level="quarter").astype("Int64")
+        return table.set_axis([f"{label} {measure}" for measure, label in table.columns], axis="columns")
+
+    def _by_month(self, *keys: str) -> pd.DataFrame:
+        return self._lines.pivot_table("amount", list(keys), "month", aggfunc="sum").round(2)
 
 
-def _ladders(slabs: pd.DataFrame) -> pd.DataFrame:
-    by_slab = slabs.groupby(["slab", "quarter"]).agg(
-        rate=("rate_rs_per_mw_month", "first"), zones=("zone", "size")
-    )
-    table = by_slab.unstack().sort_index(axis="columns", level="quarter").astype("Int64")
-    table.columns = [f"{quarter.year}-Q{quarter.quarter} {measure}" for measure, quarter in table.columns]
-    return _flat(table)
-
-
-def _by_month(lines: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    return lines.pivot_table("crore", keys, "month", aggfunc="sum").round(2)
+def _with_month_labels(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(month=table["month"].dt.strftime("%Y-%m"))
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

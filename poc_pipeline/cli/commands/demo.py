@@ -1,6 +1,8 @@
 """`poc demo`."""
 
 import shlex
+import shutil
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -46,9 +48,7 @@ def demo(
     if path != root_path(data):
         note(f"./{root_path(data)} holds other data, so the demo uses ./{path}.")
     if holds_demo(path, options):
-        note(
-            f"{path} holds an earlier demo. Its inputs stay as they are, and only what is missing or stale is run."
-        )
+        note(f"{path} holds an earlier demo. Its inputs stay, and what is missing or stale is run.")
     else:
         with progress("Writing synthetic inputs") as advance:
             write_demo(path, options, advance, note)
@@ -65,10 +65,21 @@ def demo(
 
 
 def _show(root: "DataRoot", path: Path) -> None:
-    from poc_pipeline.demo.summary import summary_tables
+    from poc_pipeline.demo.summary import Summary
 
-    print(printable(f"\n{root.settings.title}. Every figure is synthetic."))
-    for title, table in summary_tables(root):
+    summary = Summary(root)
+    print(printable(f"\n{root.settings.title}. Every figure is synthetic, and every result is a draft."))
+    for title, table in summary.tables():
         print(f"\n{title}")
         print_table(table)
-    print(shlex.quote(str(path)))
+    print("\nWhat to try next")
+    for purpose, arguments in summary.suggestions():
+        command = shlex.join([_program(), *arguments, "--data", str(path)])
+        print(printable(f"  # {purpose}\n  {command}"))
+    print(printable(f"Invoices, rate notifications and weekly reports are in {path / 'reports'}."))
+
+
+def _program() -> str:
+    """How to call us again: after `make demo`, the command is not on the path."""
+    called = Path(sys.argv[0])
+    return str(called) if called.stem == "poc" and not shutil.which("poc") else "poc"

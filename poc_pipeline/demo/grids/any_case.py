@@ -11,7 +11,7 @@ from poc_pipeline.demo.grids.grid import Grid, Role, injection_mw, withdrawal_mw
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.case import Case, undirected
 from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline.network.read import read_case
+from poc_pipeline.network.read import CASE_SUFFIXES, read_case
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.sources import Source
 
@@ -55,7 +55,7 @@ def grid_around(files: Sequence[Source]) -> Grid:
         cost_weights=pd.DataFrame(
             {"voltage_kv": voltages_kv, "weight": voltages_kv / 400, "sil_mw": voltages_kv**2 / SURGE_OHM}
         ),
-        case_files=tuple(files),
+        case_files=tuple([file for file in files if file.suffix in CASE_SUFFIXES] or files),
     )
 
 
@@ -67,7 +67,8 @@ def _states(peak: Solution) -> tuple[pd.DataFrame, np.ndarray]:
     region_count = min(MOST_REGIONS, state_count)
     ties = sparse.csr_array((np.ones(len(case.branches)), (case.from_index, case.to_index)), (size, size))
     links = (ties + ties.T).tocsr()
-    state_of_bus, regions = np.empty(size, object), {}
+    state_of_bus = np.empty(size, object)
+    regions: dict[str, str] = {}
     for number, region in enumerate(_slices(np.arange(size), region_count, links, has_load), 1):
         for buses in _slices(region, state_count // region_count, links, has_load):
             state = f"State {len(regions) + 1:02d}"
