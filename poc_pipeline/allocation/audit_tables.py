@@ -73,7 +73,7 @@ def _numbered_payments(allocation: Allocation) -> tuple[pd.DataFrame, pd.DataFra
 
 
 def payer_rows(payers: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-    """For each row of a long table, the row of its zone and side among the payers. Runs are looked up once."""
+    """For each row of a long table, the row of its zone and side among the payers, found run by run."""
     labels = table[PAYER]
     starts = np.flatnonzero((labels != labels.shift()).any(axis=1))
     found = pd.MultiIndex.from_frame(payers[PAYER]).get_indexer(pd.MultiIndex.from_frame(labels.iloc[starts]))

@@ -65,6 +65,10 @@ class Preparer:
             notes.append(f'The bus map leaves out bus {buses}. Their charges are shown as zone "{UNMAPPED}".')
         return Prepared(study, tuple(notes), findings)
 
+    def costs(self, case: Case) -> Costs:
+        file = self._setting.line_costs
+        return flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name)
+
     def _solve(self, case: Case) -> Solution:
         limits, min_kv = self._setting.reactive_limits, self._setting.truncate_kv
         self._last = solve_load_flow(case, reactive_limits=limits, start=self._last)
@@ -76,9 +80,7 @@ class Preparer:
                 places = places_from_case(case.buses, self._setting.zones_by)
             else:
                 places = places_from_map(case.buses, self._bus_map)
-            file = self._setting.line_costs
-            costs = flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name)
-            self._matched = case, places, costs
+            self._matched = case, places, self.costs(case)
         return self._matched[1:]
 
 

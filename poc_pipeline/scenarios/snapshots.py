@@ -6,6 +6,7 @@ Each snapshot is studied as if it stood for the whole period, and the results ar
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,12 @@ from poc_pipeline.scenarios.totals import Mean, MeanAllocation, MeanTrace
 from poc_pipeline.scenarios.zonal import zone_table
 
 ReadSnapshots = Callable[[], Iterable[Snapshot]]
+
+
+class Weighted(NamedTuple):
+    label: str
+    weight: float
+    prepared: Prepared
 
 
 @dataclass(frozen=True)
@@ -51,35 +58,46 @@ class Results:
     findings: dict[str, pd.DataFrame] = field(default_factory=dict)
     snapshot_count: int = 1
 
+    @property
+    def failure_notes(self) -> list[str]:
+        return [f"{method.full_name} is left out. {why}" for method, why in self.failures.items()]
+
 
 def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
     setting = replace(setting, options=replace(setting.options, by_zone=plan.audit))
-    snapshots = iter(read())
+
+    def prepare() -> Iterator[Weighted]:
+        preparer = Preparer(setting)
+        return (Weighted(label, weight, preparer.prepare(case)) for label, weight, case in read())
+
+    return run_prepared(prepare, plan)
+
+
+def run_prepared(prepare: Callable[[], Iterable[Weighted]], plan: Plan) -> Results:
+    snapshots = iter(prepare())
     first = list(islice(snapshots, 2))
     if len(first) == 1:
-        return _one(first[0], setting, plan)
+        return _one(first[0].prepared, plan)
     # Marginal participation splits a line's cost by its flow in each snapshot, so it needs them all first.
-    mean_flow_mw = _mean_flows(read, setting) if Method.MARGINAL in plan.methods else None
+    mean_flow_mw = _mean_flows(prepare()) if Method.MARGINAL in plan.methods else None
     gathered = _Gathered(plan)
-    for snapshot, prepared in _prepared(chain(first, snapshots), setting):
-        gathered.add(snapshot, prepared, _allocations(prepared.study, plan, gathered.failures, mean_flow_mw))
+    for snapshot in chain(first, snapshots):
+        gathered.add(snapshot, _allocations(snapshot.prepared.study, plan, gathered.failures, mean_flow_mw))
     return gathered.results()
 
 
-def _one(snapshot: Snapshot, setting: Setting, plan: Plan) -> Results:
-    study, notes, findings = Preparer(setting).prepare(snapshot.case)
+def _one(prepared: Prepared, plan: Plan) -> Results:
+    study, notes, findings = prepared
     failures: dict[Method, str] = {}
     allocations = _allocations(study, plan, failures, None)
     solved = study.solution.bus_table(), study.solution.branch_table()
-    all_notes = [*notes, *(note for allocation in allocations.values() for note in allocation.notes)]
     trace = study.trace if plan.audit else None
+    all_notes = _distinct(notes, allocations)
     return Results(study, *solved, trace, allocations, failures, pd.DataFrame(), all_notes, findings)
 
 
-def _prepared(snapshots: Iterable[Snapshot], setting: Setting) -> Iterator[tuple[Snapshot, Prepared]]:
-    preparer = Preparer(setting)
-    for snapshot in snapshots:
-        yield snapshot, preparer.prepare(snapshot.case)
+def _distinct(notes: Sequence[str], allocations: dict[Method, Allocation]) -> list[str]:
+    return list(dict.fromkeys(chain(notes, *(allocation.notes for allocation in allocations.values()))))
 
 
 def _allocations(
@@ -112,11 +130,11 @@ def _without_link_costs(study: Study, plan: Plan) -> tuple[Study, list[str]]:
     return replace(study, link_cost_rs=None), [note]
 
 
-def _mean_flows(read: ReadSnapshots, setting: Setting) -> pd.Series:
+def _mean_flows(snapshots: Iterable[Weighted]) -> pd.Series:
     mean = Mean(BRANCH_KEY)
-    for snapshot, prepared in _prepared(read(), setting):
+    for _, weight, prepared in snapshots:
         network = dc_flow(prepared.study.solution)
-        mean.add(network.lines.assign(flow_mw=np.abs(network.flow_mw)), snapshot.weight)
+        mean.add(network.lines.assign(flow_mw=np.abs(network.flow_mw)), weight)
     return mean.table().set_index(BRANCH_KEY)["flow_mw"]
 
 
@@ -141,8 +159,8 @@ class _Gathered:
         self._heaviest: tuple[float, Study] | None = None
         self._count = 0
 
-    def add(self, snapshot: Snapshot, prepared: Prepared, allocations: dict[Method, Allocation]) -> None:
-        study, label, weight = prepared.study, snapshot.label, snapshot.weight
+    def add(self, snapshot: Weighted, allocations: dict[Method, Allocation]) -> None:
+        label, weight, (study, notes, findings) = snapshot
         self._buses.add(study.solution.bus_table(), weight)
         self._branches.add(study.solution.branch_table(), weight)
         if self._plan.audit:
@@ -152,9 +170,9 @@ class _Gathered:
             self._zones.append(
                 zone_table(allocation.nodes).assign(method=method, snapshot=label, weight=weight)
             )
-        for note in dict.fromkeys(chain(prepared.notes, *(each.notes for each in allocations.values()))):
+        for note in _distinct(notes, allocations):
             self._notes.setdefault(note, []).append(label)
-        for name, table in prepared.findings.items():
+        for name, table in findings.items():
             both = pd.concat([self._findings.get(name), table.assign(first_snapshot=label)])
             self._findings[name] = both.drop_duplicates(table.columns.difference(["mw"]))
         if self._heaviest is None or weight > self._heaviest[0]:

@@ -6,7 +6,6 @@ Both cases are studied in full, so the answer is that of editing the file and ru
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from poc_pipeline.allocation.methods import Method
@@ -40,7 +39,7 @@ def what_if(
     edited = edit_case(case, edits, spread_balance)
     preparer = Preparer(replace(setting, options=replace(setting.options, by_zone=False)))
     old, new = preparer.prepare(case), preparer.prepare(edited.case)
-    costed, cost_notes = _with_new_line_costs(new.study, edited)
+    costed, cost_notes = _with_new_line_costs(new.study, edited, preparer)
     before, after = method.allocate(old.study), method.allocate(costed)
     old_zones, new_zones = (_slabbed(each.nodes, slab_count) for each in (before, after))
     newcomers = _newcomers(edited, after.nodes, new_zones)
@@ -50,14 +49,14 @@ def what_if(
     return WhatIf(_changes(old_zones, new_zones), newcomers, before, after, notes)
 
 
-def _with_new_line_costs(study: Study, edited: Edited) -> tuple[Study, list[str]]:
-    """A cost typed with a new line takes the place of what the line would get anyway."""
+def _with_new_line_costs(study: Study, edited: Edited, preparer: Preparer) -> tuple[Study, list[str]]:
+    """A line typed with a cost brings that cost, and takes no part of a row for all circuits."""
     if "branches" not in edited.added:
         return study, []
-    lines = study.solution.case.branches[BRANCH_KEY].merge(
-        edited.added["branches"], "left", BRANCH_KEY, indicator=True
-    )
-    cost_rs = np.where(lines["cost_rs"].isna(), study.cost_rs, lines["cost_rs"])
+    case = study.solution.case
+    lines = case.branches[BRANCH_KEY].merge(edited.added["branches"], "left", BRANCH_KEY, indicator=True)
+    cost_rs, others = lines["cost_rs"].to_numpy(float, copy=True), lines["cost_rs"].isna()
+    cost_rs[others] = preparer.costs(replace(case, branches=case.branches[others])).branch_rs
     notes = [
         f"The new line {line.from_bus}–{line.to_bus} costs Rs {indian_grouping(cost_rs[line.Index])} and "
         f"carries {abs(study.solution.p_from_mw[line.Index]):,.1f} MW."

@@ -82,9 +82,14 @@ def year_of_cases(studies: Iterable[tuple[str, Study]], done: Callable[[int], No
 def year_of_base_cases(study: Study, listed_kinds: pd.DataFrame, done: Callable[[int], None]) -> Year:
     """From the six base cases that the dispatch table makes of one case."""
     kinds, notes = unit_kinds(study.solution.case, listed_kinds)
-    studies = (
-        (name, replace(study, solution=base_case(study.solution, kinds, name))) for name in SCENARIO_HOURS
-    )
+    studies = []
+    for scenario in SCENARIO_HOURS:
+        solution, departure = base_case(study.solution, kinds, scenario)
+        studies.append((scenario, replace(study, solution=solution)))
+        if departure:
+            notes.append(
+                f"{scenario} does not solve at unity power factor within reactive limits, so {departure}."
+            )
     year = year_of_cases(studies, done)
     if out_of_band := year.base_cases["buses_out_of_band"].max():
         notes.append(

@@ -60,10 +60,7 @@ def compare(
     with progress("Comparing") as advance:
         results = run(read, setting, Plan(methods, progress=shared.counting(case, advance)))
     comparison = compare_zones({name: allocation.nodes for name, allocation in results.allocations.items()})
-    notes = [
-        *results.notes,
-        *(f"{name.full_name} is left out. {why}" for name, why in results.failures.items()),
-    ]
+    notes = results.notes + results.failure_notes
     note("\n".join(notes))
     if out is None:
         note("Add --out DIR for the page with charts.")
