@@ -67,7 +67,7 @@ def test_a_dated_override_leaves_earlier_periods_alone():
             SPAN + "[parameters]\nslabs.cont = 5",
             'line 4: "slabs.cont" is not a parameter. Did you mean "slabs.count"?',
         ),
-        (SPAN + "[parameters]\nslabs.count = 2.5", "must be a whole number from 1 to 99"),
+        (SPAN + "[parameters]\nslabs.count = 0", "must be a whole number from 1 to 99"),
         (SPAN + "[parameters]\npool.reliability_pct = nan", "must be a number from 0 to 100"),
         (SPAN + "[parameters]\nslabs.count = [3]", "write dated values"),
         (SPAN + "title = ", "not valid TOML"),

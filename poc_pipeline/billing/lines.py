@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from poc_pipeline.money import exact, indian_grouping, round_half_up, rupees_text, to_paise
+from poc_pipeline.rates.access import MW_DECIMALS
+from poc_pipeline.rates.components import SHARE_DECIMALS
 
 MW = "MW"
 MW_BLOCKS = "MW-blocks"
@@ -168,4 +170,5 @@ def in_bill_order(table: pd.DataFrame) -> pd.DataFrame:
 def _quantity_text(quantity: float, unit: str) -> str:
     if unit == "Rs":
         return f"Rs {indian_grouping(quantity, 2)}"
-    return f"{quantity:g}%" if unit == "%" else f"{indian_grouping(quantity, 3)} {unit}"
+    decimals = MW_DECIMALS if round(quantity, MW_DECIMALS) == quantity else SHARE_DECIMALS
+    return f"{quantity:.10g}%" if unit == "%" else f"{indian_grouping(quantity, decimals)} {unit}"

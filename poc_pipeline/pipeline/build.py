@@ -1,5 +1,6 @@
 """What a step reads through. Every read is written down for the manifest."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -36,6 +37,14 @@ class CheckFailedError(PocError):
 def _parsed(source: Source | None, register: Register) -> pd.DataFrame:
     """Most steps of a run read the same few registers."""
     return read_register(source, register) if source else empty_register(register)
+
+
+def chosen_file(namesakes: list[Source]) -> Source | None:
+    """People save dics.xlsx beside the header-only dics.csv that `poc init` wrote, so that one yields."""
+    filled = [file for file in namesakes if file.suffix != ".csv" or re.search(rb"[\r\n]\s*\S", file.data)]
+    if len(filled) > 1:
+        raise InputError(filled[0].name, None, f"{filled[1].name} has the same purpose. Keep one of them.")
+    return next(iter(filled or namesakes), None)
 
 
 @dataclass
@@ -164,12 +173,7 @@ class Build:
 
     def file(self, path: str) -> Source | None:
         """The one file under `inputs/` with this name or stem, in any letter case."""
-        sources = self._sources(Query(kind="file", path=path))
-        if len(sources) > 1:
-            raise InputError(
-                sources[0].name, None, f"{sources[1].name} has the same purpose. Keep one of them."
-            )
-        return sources[0] if sources else None
+        return chosen_file(self._sources(Query(kind="file", path=path)))
 
     def folder(self, path: str) -> list[Source]:
         """Every file below a folder of `inputs/`."""

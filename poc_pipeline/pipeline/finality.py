@@ -77,24 +77,22 @@ def declare(root: DataRoot, week: Period) -> list[Outcome]:
 def _make_final(root: DataRoot, acts: list[tuple[Act, Period]]) -> list[Outcome]:
     """Every act is proved complete and fresh before any is written."""
     inputs = LiveInputs(root, catalog())
-    records = [_record(inputs, act, period) for act, period in acts]
+    records = [_record(inputs, act, period, root.settings.title) for act, period in acts]
     return [
         Outcome(act, period, root.store.make_final(record))
         for (act, period), record in zip(acts, records, strict=True)
     ]
 
 
-def _record(inputs: LiveInputs, act: Act, period: Period) -> FinalRecord:
+def _record(inputs: LiveInputs, act: Act, period: Period, title: str) -> FinalRecord:
     revisions = {}
     for asset in act.assets:
-        manifest = inputs.revision(catalog().steps[asset], period)
-        if manifest is None:
-            raise PocError(
-                f"{asset} is missing for the {period}. Run `poc run {period.cadence} {period.key}`."
-            )
+        fresh = inputs.revision(catalog().steps[asset], period)
+        manifest = fresh or Revision.required(inputs.store, asset, period).manifest
+        # Reading checks the hash: nothing can mend a damaged table once it is final.
         for name, table in manifest.tables.items():
             inputs.store.table_bytes(name, table.sha256)
         revisions[asset] = manifest.revision
     return FinalRecord(
-        kind=act.kind, period=period.start, revisions=revisions, made_final_at=datetime.now(UTC)
+        kind=act.kind, period=period.start, revisions=revisions, made_final_at=datetime.now(UTC), title=title
     )

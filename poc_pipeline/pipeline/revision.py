@@ -9,6 +9,7 @@ import pandas as pd
 
 from poc_pipeline.errors import NotReadyError
 from poc_pipeline.periods import Period
+from poc_pipeline.pipeline.build import chosen_file
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.registers.model import Register
@@ -57,7 +58,8 @@ class Revision:
         recorded = RecordedInputs(self.store, self.manifest)
         query = Query(kind="file", path=f"registers/{register.name}")
         files = recorded.files(catalog().steps[self.manifest.asset], query)
-        return read_register(recorded.source(files[0]), register) if files else empty_register(register)
+        source = chosen_file([recorded.source(file) for file in files])
+        return read_register(source, register) if source else empty_register(register)
 
     def parents(self) -> list["Revision"]:
         return [

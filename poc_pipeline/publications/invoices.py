@@ -82,6 +82,8 @@ def _invoice(letterhead: Letterhead, month: Period, lines: pd.DataFrame, flag_co
 def _detail(line: pd.Series) -> str:
     if line.component == "correction":
         return f"{COMPONENTS[line.subject].title}, on the bill for {line.corrects_month:%B %Y}"
+    if line.component == "true_up":
+        return "the ledger's balance, by your share of last quarter's part 1"
     subject = f"for {line.subject}" if line.subject and line.side else line.subject
     return ", ".join(filter(None, (line.side, line.zone or line.region, subject)))
 

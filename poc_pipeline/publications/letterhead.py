@@ -33,7 +33,7 @@ class Letterhead:
         final = root.store.final_record(manifest.asset, manifest.period)
         rules = rule_sets()[str(reads.pop(RULE_SET).value)]
         return cls(
-            title=root.settings.title,
+            title=final.title if final else root.settings.title,
             synthetic=root.settings.synthetic,
             regulations=rules.title,
             revision=manifest.revision,

@@ -10,11 +10,13 @@ import pandas as pd
 from poc_pipeline.errors import PocError
 from poc_pipeline.money import PAISE_PER_RUPEE, exact, round_half_up, split_paise
 from poc_pipeline.periods import Period
-from poc_pipeline.rates.access import MW_DECIMALS, Access
+from poc_pipeline.rates.access import Access
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
 
 AC = "ac"
 OUTSIDE_AC_POOL = ("renewable_line", "reactive", "drawal_transformer")
+# Shares in real notifications are finer than the kW: rounding to it moves a component by over Rs 10.
+SHARE_DECIMALS = 6
 
 Pools = dict[tuple[str, str], int]
 
@@ -60,7 +62,7 @@ def sharing_mw(access: Access) -> pd.DataFrame:
         region=held["target_region"],
         mw=held["billable_mw"],
     )
-    table = rows.groupby(["dic", "side", "region"], as_index=False)["mw"].sum().round(MW_DECIMALS)
+    table = rows.groupby(["dic", "side", "region"], as_index=False)["mw"].sum().round(SHARE_DECIMALS)
     table = table[table["mw"] > 0]
     return table.assign(state=table["dic"].map(dics["state"]), zone=table["dic"].map(dics["zone"]))
 
@@ -76,7 +78,7 @@ def share_components(pools: Pools, usage_paise: Mapping[str, int], sharers: pd.D
     for (component, area), pool_paise in sorted(pools.items()):
         within = {"rc": (sharers, "region"), "tc": (drawers, "state"), "ac_ubc": (drawers, "zone")}
         rows, column = within.get(component, (sharers, None))
-        mw = (rows[rows[column] == area] if column else rows).groupby("dic")["mw"].sum().round(MW_DECIMALS)
+        mw = (rows[rows[column] == area] if column else rows).groupby("dic")["mw"].sum().round(SHARE_DECIMALS)
         if pool_paise and mw.empty:
             name = component.upper().replace("_", "-")
             raise PocError(
@@ -139,7 +141,7 @@ class ChargesPerMw:
         """The first of these areas that has MW, or else India. A central generator has no state."""
         groups = ((area, self._payers[self._payers[column] == area]) for column, area in areas.items())
         area, group = next(((area, group) for area, group in groups if len(group)), ("India", self._payers))
-        return area, int(group["paise"].sum()), round(group["mw"].sum(), MW_DECIMALS)
+        return area, int(group["paise"].sum()), round(group["mw"].sum(), SHARE_DECIMALS)
 
 
 def _split(

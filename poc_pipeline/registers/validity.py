@@ -10,7 +10,8 @@ from poc_pipeline.registers.rows import row_error
 
 def refuse_rows(frame: pd.DataFrame, faulty: pd.Series, problem: Callable[[Any], str]) -> None:
     """Raise for the first faulty row, if there is one."""
-    for row in frame[faulty.to_numpy()].head(1).itertuples():
+    if faulty.any():
+        row = next(frame[faulty.to_numpy()].itertuples())
         raise row_error(row, problem(row))
 
 

@@ -135,3 +135,5 @@ class FinalRecord(Sealed):
     period: date
     revisions: dict[Identifier, Sha256]
     made_final_at: datetime
+    # The data root's title that day, so that a document comes out the same after it is renamed.
+    title: str = ""

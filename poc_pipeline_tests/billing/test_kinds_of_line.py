@@ -43,7 +43,7 @@ def rate_rs(root, table_name, **where):
 
 
 def test_pools_take_each_kind_of_link_in_its_own_way(busy):
-    # Lines 10, the contract's balance 0.3, back-to-back 0.2, and the bay for 1/3 of April and two whole months.
+    # Lines 10, the contract's balance 0.3, back-to-back 0.2, and the bay for 2 1/3 months of 3.
     ac_paise = 10.5 * CRORE + round(0.3 * CRORE * (1 / 3 + 2) / 3)
     pools = busy.table("cost_pool").set_index("component")["pool_paise"]
     assert pools["hvdc"] == 0.9 * CRORE

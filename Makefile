@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install demo ui test lint docs lock clean
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml requirements.lock
+	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
+	@echo "Installing the pinned packages. The first time takes about a minute."
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock -e .
+	@touch $@
+
+demo: $(INSTALLED)
+	$(BIN)/poc demo --data demo
+
+ui: $(INSTALLED)
+	$(BIN)/poc ui --data demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile $(PYTEST_FLAGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The reference pages are written from the code, and a test fails while they are out of date.
+docs: $(INSTALLED)
+	$(BIN)/python -m poc_pipeline_tests.reference_docs
+
+lock: $(INSTALLED)
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate -o requirements.lock
+
+clean:
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .import_linter_cache

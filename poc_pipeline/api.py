@@ -1,0 +1,41 @@
+"""The public functions."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from poc_pipeline.allocation.methods import Method
+from poc_pipeline.network.read import read_case
+from poc_pipeline.pipeline import sql as stored
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.scenarios.setting import Preparer, Setting
+from poc_pipeline.sources import Source, read_sources
+
+_NODE_COLUMNS = [
+    "bus",
+    "side",
+    "mw",
+    "charge_rs",
+    "marginal_loss_factor",
+    "loss_allocation_factor",
+    "loss_mw",
+]
+
+
+def query(sql: str, data: Path | str | None = None) -> pd.DataFrame:
+    """A read-only query over a data root's current tables, as `poc sql` runs it."""
+    batches = list(stored.query(DataRoot.open(data).store, sql))
+    return pa.Table.from_batches(batches).to_pandas(date_as_object=False)
+
+
+def study(case: Path | str, line_costs: Path | str | None = None) -> pd.DataFrame:
+    """Each node's charge and loss by the Hybrid method, as in the `nodes.csv` of `poc study`.
+
+    Without `line_costs`, each branch costs Rs 1,00,000. Warnings about the inputs are in `attrs["notes"]`.
+    """
+    setting = Setting(line_costs=Source.read(line_costs) if line_costs else None)
+    prepared = Preparer(setting).prepare(read_case(read_sources(case)))
+    nodes = Method.HYBRID.allocate(prepared.study).nodes[_NODE_COLUMNS]
+    nodes.attrs["notes"] = list(prepared.notes)
+    return nodes
