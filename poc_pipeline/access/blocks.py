@@ -9,16 +9,15 @@ from poc_pipeline.access.corridor.requests import COLLECTIVE, GNA
 from poc_pipeline.access.spans import block_starts
 from poc_pipeline.periods import BLOCK, Period
 from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.parties import days_between, in_force
+from poc_pipeline.registers.parties import in_force
 
 COLUMNS = ["source", "contract", "kind", "seller", "buyer", "block_start", "mw", "seller_mw"]
 BILATERAL_KIND, COLLECTIVE_KIND = "bilateral", "collective"
-SOURCES = ("contracts", "short_term", "corridor")
 
 
 def contract_blocks(contracts: pd.DataFrame, day: date) -> pd.DataFrame:
     """Tied long- and medium-term contracts. GNA and untied access are rights, with nothing to deliver."""
-    days = days_between(day, date.fromordinal(day.toordinal() + 1))
+    days = np.array([day], "datetime64[D]")
     holds = in_force(contracts["start"], contracts["end"], days)[:, 0]
     rows = contracts[holds & (contracts["seller"] != "") & (contracts["buyer"] != "")]
     blocks = rows.merge(pd.DataFrame({"block_start": block_starts(day)}), how="cross")

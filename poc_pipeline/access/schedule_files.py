@@ -159,9 +159,10 @@ def _with_zonal_losses(
     deals: pd.DataFrame, losses: pd.DataFrame, party: str, side: str, column: str
 ) -> pd.DataFrame:
     zones = losses[losses["side"].isin(["", side])].drop_duplicates("key", keep="last").set_index("key")
-    listed_in = f"the {side} losses of {file_of(losses, ZONAL_LOSSES)} for its week"
+    listed_in = f"{file_of(losses, ZONAL_LOSSES)} with a loss for its week's {side}"
     Names("Zone", listed_in, zones["zone"]).resolve(deals[deals[column].isna()], party)
     found = zones.reindex(deals[party].map(fold)).set_axis(deals.index)
     region = deals[f"{party}_region"]
     region = region.where(region != "", found["region"].fillna(""))
-    return deals.assign(**{column: deals[column].fillna(found["loss_pct"]), f"{party}_region": region})
+    named = {party: found["zone"].fillna(deals[party]), f"{party}_region": region}
+    return deals.assign(**named, **{column: deals[column].fillna(found["loss_pct"])})

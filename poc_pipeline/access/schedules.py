@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from poc_pipeline.access.blocks import BILATERAL_KIND, COLLECTIVE_KIND
+from poc_pipeline.access.rounding import tidy_mw
 from poc_pipeline.allocation.paths import Paths
 from poc_pipeline.errors import InputError
 from poc_pipeline.registers.model import Column, Kind, Register
@@ -13,8 +13,6 @@ from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.rows import quoted
 
 FIGURES = ["injection_mw", "boundary_mw", "drawal_mw", "injector_loss_mw", "drawer_loss_mw"]
-# Enough to hide binary noise, and too little to add up to a watt.
-_DECIMALS = 9
 
 REGION_LINKS = Register(
     "region_links",
@@ -47,7 +45,7 @@ def net_of_losses(deals: pd.DataFrame) -> pd.DataFrame:
     boundary_mw = deals["mw"] * injector.fillna(1.0).where(ex_bus, 1.0)
     drawal_mw = boundary_mw * drawer * buyer_state
     figures = injection_mw, boundary_mw, drawal_mw, injection_mw - deals["seller_mw"], deals["mw"] - drawal_mw
-    return deals.assign(**{name: mw.round(_DECIMALS) for name, mw in zip(FIGURES, figures, strict=True)})
+    return deals.assign(**{name: tidy_mw(mw) for name, mw in zip(FIGURES, figures, strict=True)})
 
 
 def boundary_totals(
@@ -72,4 +70,4 @@ def boundary_totals(
     boundary = ["from_region", "to_region"]
     by_hop = totals.merge(pd.DataFrame(hops, columns=[*ends, *boundary], dtype="str"), on=ends)
     table = by_hop.groupby([*boundary, *times], as_index=False)["boundary_mw"].sum()
-    return table.assign(boundary_mw=np.round(table["boundary_mw"], _DECIMALS))
+    return table.assign(boundary_mw=tidy_mw(table["boundary_mw"]))

@@ -93,10 +93,11 @@ def block_mask(rows: pd.DataFrame) -> np.ndarray:
     return (first <= BLOCKS) & (last >= BLOCKS)
 
 
-def refuse_too_many_rows(rows: pd.DataFrame, days: list[date], by_block: bool) -> None:
-    """Before a table with a row for each of these rows, days and blocks is made."""
+def refuse_too_many_rows(rows: pd.DataFrame, days: list[date], by_block: bool, standing: int = 0) -> None:
+    """Before a table is made of these rows, and of some that always hold, for each day and block."""
     day_counts = ((rows["end_date"] - rows["date"]).dt.days + 1).fillna(len(days)).clip(1, len(days) or 1)
     count = (day_counts * (rows["last_block"] - rows["first_block"] + 1 if by_block else 1)).sum()
+    count += standing * len(days) * (BLOCKS_PER_DAY if by_block else 1)
     if len(days) > MAX_DAYS or count > MAX_RESULT_ROWS:
         raise PocError(
             f"The result would have {count:,.0f} rows over {len(days):,} days. The limits are "

@@ -1,7 +1,9 @@
 import pandas as pd
 import pytest
 
-from poc_pipeline_tests.access.files import AREAS, corridor
+from poc_pipeline.outputs.tables import write_table
+from poc_pipeline_tests.access.files import AREAS, corridor, write
+from poc_pipeline_tests.support import poc
 
 CASE_3 = ["S1,gna,G2,S1,200,", "S3,advance,G2,S3,200,"]
 CASE_4 = ["S1,advance,G2,S1,200,", "S3,advance,G2,S3,100,"]
@@ -116,6 +118,15 @@ def test_a_margin_above_the_capability_leaves_nothing(tmp_path):
     assert accepted(corridor(tmp_path, ["a,gna,Out,In,5,"], areas=ONE_LIMIT.replace("110", "4"))) == [0]
 
 
+@pytest.mark.parametrize("suffix", [".xlsx", ".parquet"])
+def test_times_of_receipt_may_be_typed_cells(tmp_path, suffix):
+    received = pd.to_datetime(["2023-10-01 09:05", "2023-10-01 09:00"])
+    rows = {"id": [1, 2], "category": "exigency", "from_area": "Out", "to_area": "In", "mw": 70}
+    write_table(pd.DataFrame(rows).assign(received_at=received, block=7), tmp_path / f"requests{suffix}")
+    outcome = poc("corridor", write(tmp_path, "areas.csv", ONE_LIMIT), tmp_path / f"requests{suffix}")
+    assert outcome.table()[["block", "accepted_mw"]].to_numpy().tolist() == [[7, 30], [7, 70]]
+
+
 def test_no_requests_give_no_rows(tmp_path):
     assert corridor(tmp_path, []).table().empty
 
@@ -139,6 +150,7 @@ DEEP = "area,parent,import_ttc_mw,export_ttc_mw\nA0,,,\n" + "".join(f"A{n + 1},A
         (AREAS + "S3,R2,1,1,0\n", [], "row 9: an earlier row gives area"),
         (AREAS + "S3,R1,1,1,0\n", [], 'row 9: area "S3" has limits for the same time in row 6'),
         (AREAS.replace("import_ttc_mw", "inward"), [], 'column "import_ttc_mw" is missing'),
+        (AREAS.splitlines()[0], [], "areas.csv: there are 0 areas"),
         pytest.param(DEEP, [], "row 34: areas are nested over 32 deep", id="deep"),
         (
             "area,parent,import_ttc_mw,export_ttc_mw,block\nA,,1,1,1-48\nB,,,,\n",

@@ -61,6 +61,14 @@ def test_t_gna_is_revised_on_the_outage_of_a_large_unit(tmp_path):
     assert in_block(outcome, 4, "reason")[2] == "forced_outage"
 
 
+def test_an_outage_never_raises_a_schedule_that_was_cut(tmp_path):
+    rows = "schedule,2023-10-02 00:00,g,0,", "schedule,2023-10-02 01:00,a,300,500"
+    outcome = revised(
+        tmp_path, "id,mw,outage_unit_mw", *rows, requests=["g,gna,Out,In,400,,", "a,advance,Out,In,400,,"]
+    )
+    assert in_block(outcome, 96) == [0, 100]
+
+
 def test_what_rested_on_counterflow_is_curtailed_when_that_falls(tmp_path):
     requests = ["g,gna,In,Out,100,,", "a,advance,Out,In,900,,"]
     options = ("--counterflow", "100")

@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
+from poc_pipeline.allocation.stamps import base_cases
 from poc_pipeline.allocation.stamps.base_cases import UNIT_KINDS, base_case, unit_kinds
 from poc_pipeline.allocation.stamps.load_met import load_met
 from poc_pipeline.allocation.study import Study
-from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline.registers.reader import read_register
+from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
+from poc_pipeline.registers.reader import empty_register, read_register
 from poc_pipeline.scenarios.places import places_from_case
 from poc_pipeline.sources import Source
 from poc_pipeline_tests.network.grids import small_case, solved
@@ -80,7 +81,8 @@ def test_pairs_with_no_load_flow_are_named():
 def test_a_base_case_follows_the_dispatch_table_within_reactive_limits():
     given = solved("case39")
     listed = read_register(Source("kinds.csv", b"bus,kind\n30,hydro\n32,other\n"), UNIT_KINDS)
-    solution = base_case(given, unit_kinds(given.case, listed)[0], "monsoon-offpeak")
+    solution, departure = base_case(given, unit_kinds(given.case, listed)[0], "monsoon-offpeak")
+    assert departure == ""
     units = given.case.generators.set_index("bus")
     expected_mw = 0.65 * units["p_max_mw"]
     expected_mw[["30", "32"]] = 0.70 * units["p_max_mw"]["30"], units["p_mw"]["32"]
@@ -93,6 +95,26 @@ def test_a_base_case_follows_the_dispatch_table_within_reactive_limits():
     mvar = solution.generation_mvar[rows]
     assert ((mvar > units["q_min_mvar"] - 1e-3) & (mvar < units["q_max_mvar"] + 1e-3))[limited].all()
     assert not solution.holds_voltage[rows].all()
+
+
+@pytest.mark.parametrize(
+    ("q_min_mvar", "q_max_mvar", "departure"),
+    [
+        (-90, 90, ""),
+        (300, 900, "loads keep the case's power factor"),
+        (-900, -900, "reactive limits are lifted"),
+    ],
+)
+def test_a_base_case_says_what_it_gave_up_to_solve(monkeypatch, q_min_mvar, q_max_mvar, departure):
+    def solve_if_units_can_meet_the_loads(case, *, reactive_limits, start):
+        if reactive_limits and not q_min_mvar <= case.loads["q_mvar"].sum() * 4 <= q_max_mvar:
+            raise ConvergenceError("no solution")
+        return solve_load_flow(case, start=start)
+
+    monkeypatch.setattr(base_cases, "solve_load_flow", solve_if_units_can_meet_the_loads)
+    given = solved("case30")
+    kinds, _ = unit_kinds(given.case, empty_register(UNIT_KINDS))
+    assert base_case(given, kinds, "summer-peak").departure == departure
 
 
 def test_the_command_makes_six_sets_of_stamps_from_a_case(tmp_path):

@@ -122,8 +122,9 @@ def read_area_rows(source: Source) -> pd.DataFrame:
 def read_areas(sources: Sequence[Source]) -> Areas:
     rows = pd.concat([read_area_rows(source) for source in sources], ignore_index=True)
     spellings = {fold(area): area for area in sorted(rows["area"].unique(), reverse=True)}
-    if len(spellings) > MAX_AREAS:
-        raise InputError(sources[0].name, None, f"there are over {MAX_AREAS:,} areas, which is the limit.")
+    if not 0 < len(spellings) <= MAX_AREAS:
+        problem = f"there are {len(spellings):,} areas. List from 1 to {MAX_AREAS:,}."
+        raise InputError(sources[0].name, None, problem)
     names = Names("Area", file_of(rows, AREAS), sorted(spellings.values()))
     parents = rows.assign(parent=rows["parent"].mask(rows["parent"] == "-", ""))
     rows = rows.assign(area=names.resolve(rows, "area"), parent=names.resolve(parents, "parent"))

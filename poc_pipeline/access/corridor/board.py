@@ -84,6 +84,10 @@ class Board:
     def scheduled_mw(self) -> np.ndarray:
         return self.crossings @ self.accepted_mw
 
+    @property
+    def free_mw(self) -> np.ndarray:
+        return np.maximum(self.atc_mw + self.credit_in_use_mw() - self.scheduled_mw, 0.0)
+
     def users_of(self, limit: int) -> np.ndarray:
         return self.crossings.indices[self.crossings.indptr[limit] : self.crossings.indptr[limit + 1]]
 

@@ -12,11 +12,10 @@ from poc_pipeline.access.corridor.board import Board, Reason
 from poc_pipeline.access.corridor.requests import GNA, requests_on
 from poc_pipeline.access.corridor.revisions import Reviser
 from poc_pipeline.access.corridor.rules import CorridorRules
+from poc_pipeline.access.rounding import tidy_mw
 from poc_pipeline.access.spans import BLOCKS, block_mask
 
 REASONS = ["" if reason is Reason.NONE else reason.name.lower() for reason in Reason]
-# Enough to hide binary noise, and too little to add up to a watt.
-_DECIMALS = 9
 _DESCRIBING = ["id", "category", "from_area", "to_area", "seller", "buyer", "contract"]
 
 
@@ -40,8 +39,8 @@ class CorridorDay:
         return table.assign(
             block=BLOCKS[column],
             requested_mw=requests["mw"].to_numpy()[row],
-            accepted_mw=_tidy(board.accepted_mw[row, column]),
-            seller_mw=_tidy(self.seller_mw[row, column]),
+            accepted_mw=tidy_mw(board.accepted_mw[row, column]),
+            seller_mw=tidy_mw(self.seller_mw[row, column]),
             limited_by=pd.Categorical(limit_names)[board.limited_by[row, column]],
             reason=pd.Categorical(REASONS)[board.reason[row, column]],
         )
@@ -49,20 +48,19 @@ class CorridorDay:
     def margins(self, *, by_block: bool = True) -> pd.DataFrame:
         """A row for each limit and block in which the limit is finite."""
         board, requests = self.board, self.board.requests
-        atc_mw, credit_mw, scheduled_mw = board.atc_mw, board.credit_in_use_mw(), board.scheduled_mw
         unscheduled_mw = (requests["granted_mw"] - requests["mw"]).clip(lower=0).fillna(0)
         released_mw = (unscheduled_mw * (requests["category"] != GNA)).to_numpy()[:, None]
         figures = {
-            "atc_mw": atc_mw,
-            "counterflow_mw": credit_mw,
-            "scheduled_mw": scheduled_mw,
-            "free_mw": np.maximum(atc_mw + credit_mw - scheduled_mw, 0.0),
+            "atc_mw": board.atc_mw,
+            "counterflow_mw": board.credit_in_use_mw(),
+            "scheduled_mw": board.scheduled_mw,
+            "free_mw": board.free_mw,
             "stranded_mw": self.stranded_mw,
             "released_mw": board.crossings @ (released_mw * block_mask(requests)),
         }
-        limit, column = np.nonzero(np.isfinite(atc_mw[:, : None if by_block else 1]))
+        limit, column = np.nonzero(np.isfinite(board.atc_mw[:, : None if by_block else 1]))
         table = self.areas.limits.iloc[limit].assign(
-            block=BLOCKS[column], **{name: _tidy(mw[limit, column]) for name, mw in figures.items()}
+            block=BLOCKS[column], **{name: tidy_mw(mw[limit, column]) for name, mw in figures.items()}
         )
         return table.sort_values(["area", "direction", "block"], ignore_index=True)
 
@@ -82,9 +80,4 @@ def allocate_day(
     seller_mw = board.accepted_mw
     if revisions is not None and day is not None:
         seller_mw = Reviser(board, areas, day, rules).apply(revisions)
-    free_mw = np.maximum(board.atc_mw + board.credit_in_use_mw() - board.scheduled_mw, 0.0)
-    return CorridorDay(areas, board, seller_mw, np.minimum(free_mw, usable_mw))
-
-
-def _tidy(mw: np.ndarray) -> np.ndarray:
-    return mw.round(_DECIMALS) + 0.0
+    return CorridorDay(areas, board, seller_mw, np.minimum(board.free_mw, usable_mw))

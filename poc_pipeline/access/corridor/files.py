@@ -37,7 +37,7 @@ def allocate_files(
     revisions = read_revisions(revision_files, areas) if revision_files else None
     days = [day] if day else _days(requests, areas.rows, revisions)
     by_block = bool(revision_files or requests["names_blocks"].any() or areas.rows["names_blocks"].any())
-    refuse_too_many_rows(requests, days, by_block)
+    refuse_too_many_rows(requests, days, by_block, standing=len(areas.limits))
     allocations, margins = [], []
     for each in [*days] if days else [None]:
         result = allocate_day(areas, requests, each, rules, revisions)

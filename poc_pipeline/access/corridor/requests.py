@@ -29,7 +29,7 @@ REQUESTS = Register(
     "Requests to schedule power under GNA and T-GNA.",
     (
         Column("id", Kind.TEXT, "It may have several rows, for other times.", aliases=("request",)),
-        Column("category", Kind.TEXT, "In order of priority.", choices=CATEGORIES),
+        Column("category", Kind.TEXT, "In order of priority.", aliases=("type",), choices=CATEGORIES),
         Column("from_area", Kind.TEXT, "The innermost area that holds the seller.", aliases=("from",)),
         Column("to_area", Kind.TEXT, "The innermost area that holds the buyer.", aliases=("to",)),
         Column("mw", Kind.NUMBER, "Asked for.", aliases=("requested_mw",), minimum=0, maximum=MAX_MW),
@@ -51,8 +51,8 @@ def read_request_rows(source: Source) -> pd.DataFrame:
     return rows
 
 
-def read_requests(sources: Sequence[Source], areas: Areas) -> pd.DataFrame:
-    rows = pd.concat([read_request_rows(source) for source in sources], ignore_index=True)
+def read_requests(sources: Sequence[Source], areas: Areas, day: date | None = None) -> pd.DataFrame:
+    rows = on_day(pd.concat([read_request_rows(source) for source in sources], ignore_index=True), day)
     return rows.assign(**{end: areas.names.resolve(rows, end) for end in ("from_area", "to_area")})
 
 

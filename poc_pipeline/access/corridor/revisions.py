@@ -121,7 +121,7 @@ class Reviser:
             raise row_error(row, f"an outage cannot raise {quoted(row.id)} above its {request.mw:g} MW.")
 
     def _revise(self, request: Any, row: Any, blocks: np.ndarray) -> None:
-        """A fall takes effect in full. A rise takes only margin that is free."""
+        """A fall takes effect in full. A rise, which only GNA may have, takes margin that is free."""
         board, this = self.board, np.array([request.Index])
         wanted_mw, before_mw = np.fmin(row.mw, request.granted_mw), board.accepted_mw[request.Index]
         reason = Reason.REVISED if np.isnan(row.outage_unit_mw) else Reason.FORCED_OUTAGE
@@ -129,7 +129,7 @@ class Reviser:
         free_mw = board.atc_mw - board.scheduled_mw
         # Credit is for the turn in which the request was served, so that curtailment counts it too.
         free_mw = np.maximum(free_mw + board.credit_mw(board.turn[request.Index]), 0.0)
-        after_mw = np.full(len(blocks), wanted_mw)
+        after_mw = np.minimum(wanted_mw, before_mw + (np.inf if request.category == GNA else 0))
         for limit in board.crossings[:, this].nonzero()[0]:
             most_mw = before_mw + free_mw[limit]
             board.record(this, blocks & (after_mw > most_mw + NEGLIGIBLE_MW), Reason.TIME_OF_RECEIPT, limit)

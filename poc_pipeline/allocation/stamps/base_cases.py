@@ -1,10 +1,12 @@
 """A base case: units at a set part of their capacity, and demand scaled to match (A-6.7 to A-6.10)."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from poc_pipeline.allocation.stamps.transfers import base_slope
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
@@ -20,8 +22,15 @@ _OTHER_CARRIERS = r"wind|solar|^pv$|batter|storage|statcom|converter|boundary|sy
 # What PSS/E writes where no capacity was given.
 _NO_CAPACITY_MW = 9_999
 _BALANCE_MW = 0.01
-_MAX_BALANCINGS = 30
+_MAX_BALANCINGS = 12
 _LEAST_STRIDE = 1 / 16
+# Whether loads have unity power factor, and whether reactive limits hold. A case whose capacitors are
+# sized for lagging loads may not solve with both.
+_ATTEMPTS = (
+    (True, True, ""),
+    (False, True, "loads keep the case's power factor"),
+    (True, False, "reactive limits are lifted"),
+)
 
 UNIT_KINDS = Register(
     "unit_kinds",
@@ -57,66 +66,76 @@ def unit_kinds(case: Case, listed: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     return kinds.mask(unrated, OTHER), [f"{n:,} of {len(units):,} units {what}." for n, what in counts if n]
 
 
-def base_case(given: Solution, kinds: pd.Series, scenario: str) -> Solution:
+class BaseCase(NamedTuple):
+    """`departure` says what had to be given up for the case to solve, if anything."""
+
+    solution: Solution
+    departure: str
+
+
+def base_case(given: Solution, kinds: pd.Series, scenario: str) -> BaseCase:
     """Loads have unity power factor. One multiplier for each island makes them take what is generated."""
-    rules, case = defaults("stamps"), given.solved_case()
-    part = kinds.map(
-        {kind: rules[f"{scenario.replace('-', '_')}_{kind}_pct"] / 100 for kind in (THERMAL, HYDRO)}
+    rules, prefix = defaults("stamps"), scenario.replace("-", "_")
+    # Solving takes away the voltage settings of units at their limits, which may now come off them.
+    case = replace(given.solved_case(), buses=given.case.buses)
+    part = kinds.map({kind: rules[f"{prefix}_{kind}_pct"] / 100 for kind in (THERMAL, HYDRO)})
+    output_mw = (part * case.generators["p_max_mw"]).fillna(case.generators["p_mw"])
+    failures = []
+    for unity, reactive_limits, departure in _ATTEMPTS:
+        try:
+            solution = _redispatched(case, given, output_mw, unity_power_factor=unity)
+            return BaseCase(_balanced(solution.case, solution, reactive_limits=reactive_limits), departure)
+        except ConvergenceError as error:
+            failures.append(error)
+    raise PocError(
+        f"The {scenario} base case cannot be built from the dispatch table. {failures[-1]}\n"
+        "Correct the units' capacities and kinds, or give cases of your own with --as-dispatched."
     )
-    given_mw = case.generators["p_mw"]
-    change_mw = (part * case.generators["p_max_mw"]).fillna(given_mw) - given_mw
-    # Solving took away the voltage settings of units at their limits, which may now come off them.
-    case = replace(case, buses=given.case.buses)
 
-    def part_way(fraction: float) -> Case:
-        return replace(
-            case,
-            generators=case.generators.assign(p_mw=given_mw + fraction * change_mw),
-            loads=case.loads.assign(q_mvar=case.loads["q_mvar"] * (1 - fraction)),
-        )
 
-    # The new dispatch may be too far from the old for Newton's method to reach in one stride.
-    solution, reached, stride = given, 0.0, 1.0
+def _redispatched(
+    case: Case, solution: Solution, output_mw: pd.Series, *, unity_power_factor: bool
+) -> Solution:
+    """By shorter strides, where the new dispatch is too far from the old for Newton's method."""
+    units, loads = case.generators, case.loads
+    reached, stride = 0.0, 1.0
     while reached < 1:
         goal = min(reached + stride, 1.0)
+        part_way = replace(
+            case,
+            generators=units.assign(p_mw=(1 - goal) * units["p_mw"] + goal * output_mw),
+            loads=loads.assign(q_mvar=loads["q_mvar"] * (1 - goal * unity_power_factor)),
+        )
         try:
-            solution, reached = _balanced(part_way(goal), solution, reactive_limits=False), goal
-        except ConvergenceError as error:
+            solution, reached = _balanced(part_way, solution, reactive_limits=False), goal
+        except ConvergenceError:
             if (stride := stride / 2) < _LEAST_STRIDE:
-                raise _no_base_case(scenario, error) from None
-    try:
-        return _balanced(part_way(1.0), solution, reactive_limits=True)
-    except ConvergenceError as error:
-        raise _no_base_case(scenario, error) from None
+                raise
+    return solution
 
 
 def _balanced(case: Case, last: Solution, *, reactive_limits: bool) -> Solution:
     """Scale each island's loads until its reference bus gives only what it is scheduled to."""
-    load_island = last.island[case.positions(case.loads["bus"])]
-    island_count, load_mw = len(last.reference), case.loads["p_mw"].to_numpy()
     scheduled_mw = case.sum_by_bus(case.generators["bus"], case.generators["p_mw"])
-    total_mw = np.bincount(load_island, load_mw, island_count)
-    scales = total_mw > 0
+    load_mw = case.sum_by_bus(case.loads["bus"], case.loads["p_mw"])
+    island, load_island = last.island, last.island[case.positions(case.loads["bus"])]
+    scales = np.bincount(island, load_mw) > 0
     for _ in range(_MAX_BALANCINGS):
-        # What the last solution's loads took, and what generation has since gained.
-        target_mw = np.bincount(last.island, last.load_mw + scheduled_mw - last.generation_mw, island_count)
-        multiplier = np.divide(target_mw, total_mw, out=np.ones(island_count), where=scales)
+        # MW count as they arrive at the reference bus, so the change in losses is allowed for.
+        reach = base_slope(last).reach
+        spare_mw = np.bincount(island, reach * (last.load_mw + scheduled_mw - last.generation_mw))
+        multiplier = np.divide(
+            spare_mw, np.bincount(island, reach * load_mw), out=np.ones(len(scales)), where=scales
+        )
         if (multiplier <= 0).any():
-            raise ConvergenceError(
-                "The units' dispatch leaves nothing for the loads. Check their capacities."
-            )
-        loads = case.loads.assign(p_mw=load_mw * multiplier[load_island])
+            break
+        loads = case.loads.assign(
+            **{name: case.loads[name] * multiplier[load_island] for name in ("p_mw", "q_mvar")}
+        )
         last = solve_load_flow(replace(case, loads=loads), reactive_limits=reactive_limits, start=last)
         if (np.abs(last.generation_mw - scheduled_mw)[last.reference[scales]] <= _BALANCE_MW).all():
             return last
     raise ConvergenceError("No multiplier of demand balances the generation.")
-
-
-def _no_base_case(scenario: str, error: ConvergenceError) -> PocError:
-    return PocError(
-        f"The {scenario} base case cannot be built from the dispatch table. {error}\n"
-        "Correct the units' capacities and kinds, or give cases of your own with --as-dispatched."
-    )
 
 
 def summary(solution: Solution) -> dict[str, float]:

@@ -19,12 +19,22 @@ _MAX_ITERATIONS = 30
 _BATCH_CELLS = 100_000
 
 
-class _Slope(NamedTuple):
+class Slope(NamedTuple):
     """A Jacobian's factors, and what reaches the reference bus of a unit put in at each bus or equation."""
 
     factors: SuperLU
     reach: np.ndarray
     reach_by_row: np.ndarray
+
+
+def base_slope(solution: Solution) -> Slope:
+    linear = solution.linearisation
+    return _slope(linear.factors, linear.p_reference, linear.angle_index)
+
+
+def _slope(factors: SuperLU, reference_rows: sparse.csr_array, angle_index: np.ndarray) -> Slope:
+    by_row = -factors.solve(reference_rows.sum(axis=0), trans="T")
+    return Slope(factors, np.append(by_row, 1.0)[angle_index], by_row)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,20 +113,17 @@ class Transfers:
         packed[layout.angle_index], packed[layout.magnitude_index] = power.real, power.imag
         return packed[:-1]
 
-    def _slope_at(self, voltage: np.ndarray) -> _Slope:
+    def _slope_at(self, voltage: np.ndarray) -> Slope:
         try:
             factors = factorise(self._layout.jacobian(voltage))
         except RuntimeError:  # SciPy's way to report a singular matrix
             return self._base_slope
-        return self._slope(factors, self._layout.bus_mw_rows(voltage, self.solution.reference))
-
-    def _slope(self, factors: SuperLU, reference_rows: sparse.csr_array) -> _Slope:
-        by_row = -factors.solve(reference_rows.sum(axis=0), trans="T")
-        return _Slope(factors, np.append(by_row, 1.0)[self._layout.angle_index], by_row)
+        reference_rows = self._layout.bus_mw_rows(voltage, self.solution.reference)
+        return _slope(factors, reference_rows, self._layout.angle_index)
 
     @cached_property
-    def _base_slope(self) -> _Slope:
-        return self._slope(self.solution.linearisation.factors, self.solution.linearisation.p_reference)
+    def _base_slope(self) -> Slope:
+        return base_slope(self.solution)
 
     @cached_property
     def _layout(self) -> StateLayout:

@@ -11,9 +11,9 @@ from poc_pipeline.access.corridor.day import allocate_day
 from poc_pipeline.access.corridor.requests import read_request_rows, read_requests
 from poc_pipeline.access.corridor.revisions import read_revision_rows, read_revisions
 from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.spans import block_starts, days_named, on_day
+from poc_pipeline.access.spans import block_starts, days_named
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, DatedFolder, Frames, step
 from poc_pipeline.pipeline.steps.common import PARTIES, mw
@@ -42,7 +42,7 @@ def label(name: str, description: str) -> Field:
     return Field(name, Type.LABEL, description)
 
 
-BLOCK = Field("block", Type.INTEGER, "The block of the day.", minimum=1, maximum=96)
+BLOCK = Field("block", Type.INTEGER, "The block of the day.", minimum=1, maximum=BLOCKS_PER_DAY)
 BLOCK_START = Field("block_start", Type.TIME, "The start of the block.")
 
 ALLOCATIONS = Table(
@@ -104,13 +104,13 @@ def corridor_allocations(build: Build) -> Frames:
         build.note("There are no requests for this day.")
         return {table.name: table.empty() for table in (ALLOCATIONS, MARGINS)}
     areas = _read_areas(build)
-    requests = on_day(read_requests(build.dated_files(REQUEST_FILES), areas), day)
+    requests = read_requests(build.dated_files(REQUEST_FILES), areas, day)
     revision_files = build.dated_files(REVISION_FILES)
     revisions = read_revisions(revision_files, areas) if revision_files else None
     rules = CorridorRules.of(build.parameters("corridor"))
     result = allocate_day(areas, _with_dics(build, requests), day, rules, revisions)
     allocations, margins = result.allocations(), result.margins()
-    asked_mwh, given_mwh = allocations[["requested_mw", "accepted_mw"]].sum() / 4
+    asked_mwh, given_mwh = allocations[["requested_mw", "accepted_mw"]].sum() / BLOCKS_PER_HOUR
     build.note(
         f"{requests['id'].nunique():,} requests asked for {asked_mwh:,.0f} MWh and have {given_mwh:,.0f}."
     )
