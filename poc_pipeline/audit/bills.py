@@ -130,8 +130,15 @@ def revisions_table(current: Bills, dic: str) -> pd.DataFrame:
     )
 
 
-def usual_pair(current: Bills) -> tuple[Bills, Bills]:
-    """An issued bill and today's assessment; or a draft and the draft before it."""
+def find_pair(root: DataRoot, first: str, second: str | None) -> tuple[Bills, Bills]:
+    """A month alone means its issued bills and today's assessment, or its last two drafts."""
+    shelf = Shelf(root.store)
+    current = find_bills(root, shelf, first)
+    if second:
+        return current, find_bills(root, shelf, second)
+    if "@" in first:
+        named, current = current, Bills.current(shelf, current.month)
+        return (current, named) if named.status == "reassessment" else (named, current)
     if current.status == "issued":
         return current, current.reassessed(current.record.shelf.required("assessed_lines", current.month))
     others = [each for each in revisions(current) if each.status == "superseded"]

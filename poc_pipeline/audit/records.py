@@ -1,8 +1,9 @@
 """Stored revisions, each read once however many bills lead to it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -17,8 +18,8 @@ from poc_pipeline.store.manifest import InputFile, Manifest, ParameterRead, Upst
 from poc_pipeline.store.store import Store
 
 SHORT_HASH = 12
-# A national week of readings is several times this, and is read a block at a time.
-_MOST_ROWS_KEPT = 1_000_000
+# A national week of readings is many times this, and is read a block at a time.
+_MOST_ROWS_KEPT = 500_000
 
 
 class Shelf:
@@ -51,6 +52,8 @@ class Record:
         self.shelf = shelf
         self.manifest = manifest
         self.revision = Revision(shelf.store, manifest)
+        # Whatever its readers work out from it and want to keep.
+        self.memo: dict[Hashable, Any] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._blocks: dict[tuple[str, pd.Timestamp], pd.DataFrame] = {}
 
@@ -146,3 +149,13 @@ def own_lineage(assessment: Record) -> list[Record]:
         return upstream.asset not in ("bill_lines", record.manifest.asset)
 
     return list(lineage([assessment], follow))
+
+
+def standing_files(assessment: Record) -> list[InputFile]:
+    """The registers and cases behind an assessment. Meter and corridor files can be thousands."""
+    lookups = (lookup for record in own_lineage(assessment) for lookup in record.manifest.lookups)
+    return in_order(file for lookup in lookups if lookup.query.kind != "dated" for file in lookup.files)
+
+
+def in_order(files: Iterable[InputFile]) -> list[InputFile]:
+    return sorted(set(files), key=lambda file: (file.name, file.sha256))

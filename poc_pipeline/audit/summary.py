@@ -4,7 +4,7 @@ import pandas as pd
 
 from poc_pipeline.audit.bills import Bills, month_text
 from poc_pipeline.audit.markdown import as_text, markdown_table
-from poc_pipeline.audit.records import SHORT_HASH, Shelf, own_lineage
+from poc_pipeline.audit.records import SHORT_HASH, Shelf, standing_files
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.root import DataRoot
@@ -44,11 +44,5 @@ def _titled(title: str, table: pd.DataFrame) -> str:
 
 
 def _standing_files(bills: Bills) -> pd.DataFrame:
-    rows = {
-        (file.name, file.sha256[:SHORT_HASH])
-        for record in own_lineage(bills.assessment)
-        for lookup in record.manifest.lookups
-        if lookup.query.kind != "dated"
-        for file in lookup.files
-    }
-    return pd.DataFrame(sorted(rows), columns=["File", "SHA-256 begins"])
+    rows = [(file.name, file.sha256[:SHORT_HASH]) for file in standing_files(bills.assessment)]
+    return pd.DataFrame(rows, columns=["File", "SHA-256 begins"])

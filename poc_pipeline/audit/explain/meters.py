@@ -1,0 +1,112 @@
+"""A DIC's metered MW in one block: its accounts, their meters, and the lines of the meter files."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from poc_pipeline.audit.explain.evidence import flag_marks, place
+from poc_pipeline.audit.explain.scope import Scope, shared
+from poc_pipeline.audit.records import Record
+from poc_pipeline.audit.tree import MW, Node, counted, largest
+from poc_pipeline.meters.accounts import Account
+from poc_pipeline.meters.blocks import block_number
+from poc_pipeline.meters.provenance import Trace, trace_block
+from poc_pipeline.periods import BLOCKS_PER_HOUR
+from poc_pipeline.pipeline.steps.common import read_parties
+from poc_pipeline.pipeline.steps.metering.registers import accounts_of
+from poc_pipeline.registers.parties import INJECTION
+
+_TITLES = {
+    "reading": "Meter {}",
+    "repair": "Repair of {}",
+    "check_meter": "Stand-in for {}",
+    "far_end": "Stand-in for {}",
+}
+
+
+def metered_mw(scope: Scope, dic: str, side: str | None, block: pd.Timestamp) -> Node:
+    """With no side given, it is the one on which the DIC was in that block."""
+    week = scope.metering.parent("account_energy", block.date())
+    accounts = _accounts(scope, week, dic)
+    rows = week.rows_at("account_energy", block)
+    rows = rows[(rows["kind"] == "entity") & rows["entity"].isin([each.entity for each in accounts])]
+    is_injection = side == INJECTION if side else rows["mwh"].sum() > 0
+    rows = rows.assign(mw=rows["mwh"] * BLOCKS_PER_HOUR * (1 if is_injection else -1))
+    number = block_number(block)
+    is_open = (each for each in accounts if each.start <= number < each.stop)
+    listed = {(each.region, each.location): each for each in is_open}
+
+    def describe(row: Any) -> Node:
+        account = listed[row.region, row.location]
+        sign = "" if (account.sign == 1) == is_injection else "−"
+        return Node(
+            "account",
+            f"Account {row.location} in {row.region}",
+            row.mw,
+            MW,
+            f"{sign}{BLOCKS_PER_HOUR} × the location's MWh",
+            flag_marks(row.flags),
+            place(week, account.file, account.line),
+            {"location": row.location},
+            resting_on=_location(scope, week.parent("location_energy"), row.location, block),
+        )
+
+    flagged = rows.index[rows["flags"] != ""]
+    parts = largest(rows, "mw", scope.top, describe, "account", MW, also=flagged)
+    label = "Metered injection" if is_injection else "Metered withdrawal"
+    return Node("metered", label, float(rows["mw"].sum()), MW, made_of=parts)
+
+
+@shared
+def _entity_accounts(scope: Scope, week: Record) -> list[tuple[str | None, Account]]:
+    names = read_parties(scope.metering.build).dic_names
+    return [(names.get(each.entity), each) for each in accounts_of(week.build) if each.kind == "entity"]
+
+
+def _accounts(scope: Scope, week: Record, dic: str) -> list[Account]:
+    return [account for owner, account in _entity_accounts(scope, week) if owner == dic]
+
+
+def _location(scope: Scope, energy: Record, location: str, block: pd.Timestamp) -> Iterator[Node]:
+    readings, origins = energy.parent("meter_readings"), _origins_behind(energy, location)
+    names = {*origins["location"], *origins["meter"]}
+
+    def rows_at(table: str, moment: pd.Timestamp) -> pd.DataFrame:
+        rows = (energy if table == "location_energy" else readings).rows_at(table, moment)
+        return rows[rows["meter" if "meter" in rows else "location"].isin(names)]
+
+    def describe(trace: Trace) -> Node:
+        return Node(
+            trace.basis,
+            _TITLES.get(trace.basis, "Location {}").format(trace.name),
+            None if pd.isna(trace.value) else trace.value,
+            trace.unit,
+            trace.how + ("" if trace.block_start == block else f", at {trace.block_start:%Y-%m-%d %H:%M}"),
+            flag_marks(trace.flags),
+            place(readings if trace.basis == "reading" else energy, trace.file, trace.line),
+            {"name": trace.name},
+            resting_on=sources(trace),
+        )
+
+    def sources(trace: Trace) -> Iterator[Node]:
+        """Whatever is flagged comes first, and is never left out."""
+        ranked = sorted(trace.parts, key=lambda part: (not part.flags, -abs(part.value or 0)))
+        count = len(ranked) if scope.top is None or len(ranked) <= scope.top + 1 else scope.top
+        count = max(count, sum(bool(part.flags) for part in ranked))
+        yield from map(describe, ranked[:count])
+        if rest := len(ranked) - count:
+            yield Node("rest", counted(rest, "other location"), facts={"count": rest})
+
+    yield describe(trace_block(origins, rows_at, location, block))
+
+
+def _origins_behind(energy: Record, location: str) -> pd.DataFrame:
+    """A trace reads every row that it is given, and a location rests on a few of a week's thousands."""
+    origins, wanted = energy.table("location_origins"), {location}
+    while True:
+        own = origins[origins["location"].isin(wanted)]
+        used = set(" ".join(own["uses"]).split())
+        if used <= wanted:
+            return own
+        wanted |= used

@@ -1,0 +1,122 @@
+"""A zone's charge in the study: by node, by line and by licensee."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from poc_pipeline.audit.explain.assets import asset_place
+from poc_pipeline.audit.explain.evidence import files, joined, parameters, place, row_place
+from poc_pipeline.audit.explain.scope import Scope, shared_by_rates
+from poc_pipeline.audit.tree import MW, RS, Node, figure, largest
+from poc_pipeline.audit.usage import Usage, billed_with, payers_in
+from poc_pipeline.pipeline.steps.common import read_parties
+from poc_pipeline.rates.zonal import PAYER
+
+
+@shared_by_rates
+def usage_of(scope: Scope) -> Usage:
+    return Usage(scope.rates)
+
+
+def zone_charge(scope: Scope, zones: pd.DataFrame, zone: str, side: str, *, short_term: bool = False) -> Node:
+    """The short-term study keeps its nodes' charges, but not what they pay for each line."""
+    payers, usage = billed_with(zones, zone, side), usage_of(scope)
+    nodes = usage.nodes.merge(payers[PAYER])
+    if short_term:
+        nodes = nodes.assign(charge_rs=nodes["short_term_charge_rs"], paying_share=1.0)
+    charge_rs = float(payers["own_charge_rs"].sum())
+
+    def views() -> Iterator[Node]:
+        if any(payer != (zone, side) for payer in payers_in(payers)):
+            by_zone = largest(payers, "own_charge_rs", scope.top, lambda row: _zone(scope, row), "zone", RS)
+            yield Node(
+                "by_zone", "By zone, with those billed with it", made_of=by_zone, value=charge_rs, unit=RS
+            )
+        by_node = largest(nodes[nodes["charge_rs"] > 0], "charge_rs", scope.top, _node, "node", RS)
+        yield Node("by_node", "By node", charge_rs, RS, made_of=by_node)
+        if not short_term:
+            yield from _lines(
+                scope, usage.lines(payers_in(payers)), float(nodes["unused_rs"].sum()), charge_rs
+            )
+        yield _study(scope)
+
+    detail = "by the Hybrid method" + ", with tied power paying too" * short_term
+    return Node("zone_charge", "The zone's charge", charge_rs, RS, detail, resting_on=views())
+
+
+def _zone(scope: Scope, row: Any) -> Node:
+    zones = read_parties(scope.rates.build).zones
+    return Node(
+        "zone",
+        f"{row.zone}, {row.side}",
+        row.own_charge_rs,
+        RS,
+        "" if row.mw > 0 else "it has no MW to be billed on",
+        place=row_place(scope.rates, zones.loc[row.zone]),
+        facts={"zone": row.zone, "side": row.side},
+    )
+
+
+def _node(row: Any) -> Node:
+    paying = f"{row.paying_share:.1%} of it paying" if row.paying_share < 1 else ""
+    return Node(
+        "node",
+        joined(f"Bus {row.bus}", row.name),
+        row.charge_rs,
+        RS,
+        joined(f"{figure(row.mw, MW)} of {row.side}", paying),
+        facts={"bus": row.bus, "side": row.side, "mw": row.mw},
+    )
+
+
+def _lines(scope: Scope, lines: pd.DataFrame, unused_rs: float, charge_rs: float) -> Iterator[Node]:
+    usage = usage_of(scope)
+    unused = [Node("unused", "Lines that nobody uses", unused_rs, RS, "spread by MW")] * (unused_rs > 0)
+    cost = "used cost" if usage.is_monthly else "cost"
+
+    def line(row: Any) -> Node:
+        share = f"{row.charge_rs / row.cost_rs:.1%} of its {cost} of {figure(row.cost_rs, RS)}"
+        return Node(
+            "network_line",
+            row.asset,
+            row.charge_rs,
+            RS,
+            f"{share}, to {row.licensee}",
+            place=asset_place(scope, usage.costs, row.asset),
+            facts={name: getattr(row, name) for name in ("asset", "licensee", "from_bus", "to_bus")},
+        )
+
+    def licensee(row: Any) -> Node:
+        return Node("licensee", row.licensee, row.charge_rs, RS)
+
+    licensees = lines.groupby("licensee", as_index=False)["charge_rs"].sum()
+    for noun, rows, describe in (("line", lines, line), ("licensee", licensees, licensee)):
+        parts = [*largest(rows, "charge_rs", scope.top, describe, noun, RS), *unused]
+        yield Node(f"by_{noun}", f"By {noun}", charge_rs, RS, made_of=parts)
+
+
+@shared_by_rates
+def _study(scope: Scope) -> Node:
+    usage = usage_of(scope)
+
+    def grounds() -> Iterator[Node]:
+        cases = usage.case.table()
+        for case in cases.itertuples():
+            size = f"{case.bus_count:,} buses and {case.branch_count:,} branches"
+            own = [file for file in usage.case.manifest.files if f"{file.name}/".startswith(f"{case.file}/")]
+            for file in own:
+                yield Node(
+                    "case",
+                    f"Case {case.scenario}",
+                    detail=joined(size, f"weight {case.weight:.4g}" * (len(cases) > 1)),
+                    place=place(usage.case, file.name),
+                    facts={"weight": case.weight},
+                )
+        yield from files(usage.case, "registers/scenarios", "The weights of the cases")
+        yield from files(usage.mapping, "registers/bus_map", "The zone of each bus")
+        yield from files(usage.costs, "registers/cost_weights", "The weights that spread the pool over lines")
+        edits = parameters(usage.case, "study.truncate_below_kv", "approved.scale_case")
+        yield from (edit for edit in edits if edit.facts["setting"])
+
+    return Node("study", f"The study of {usage.charges.period.label}", resting_on=grounds())

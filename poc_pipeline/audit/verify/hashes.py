@@ -1,0 +1,181 @@
+"""Every file of a store against its hash, and every reference against the file that it names."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from pathlib import Path
+
+from poc_pipeline.errors import listing
+from poc_pipeline.sources import files_under
+from poc_pipeline.store.manifest import FinalRecord, Manifest
+from poc_pipeline.store.store import FORMAT_VERSION, DamagedStoreError, Store
+
+_NAME, _DAY, _HASH = "([a-z][a-z0-9_]*)", r"([0-9]{4}-[0-9]{2}-[0-9]{2})", "([0-9a-f]{64})"
+LAYOUT = {
+    "format": re.compile(r"format\.json"),
+    "table": re.compile(rf"tables/{_NAME}/{_HASH}\.parquet"),
+    "input": re.compile(rf"archive/([0-9a-f]{{2}})/{_HASH}"),
+    "manifest": re.compile(rf"manifests/{_NAME}/{_DAY}/{_HASH}\.json"),
+    "pointer": re.compile(rf"current/{_NAME}/{_DAY}"),
+    "final": re.compile(rf"final/{_DAY}/{_NAME}\.json"),
+}
+_FORMAT_FILES = {
+    (json.dumps({"format_version": version}) + "\n").encode() for version in range(1, FORMAT_VERSION + 1)
+}
+_MISSING = "the file is missing"
+Slot = tuple[str, date]
+
+
+class Inspection:
+    """Ask for the whole store or for some revisions, then `finish`. It goes on past any damage."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.damage: dict[Path, str] = {}
+        self.checked: set[Path] = set()
+        self.manifests: dict[Path, Manifest] = {}
+        self._finals: list[FinalRecord] = []
+        # The revision that readers get: the final one, or else the pointer's.
+        self.current: dict[Slot, Manifest] = {}
+        self._blobs: dict[Path, list[str]] = {}
+        self._waiting: list[Manifest] = []
+
+    def whole_store(self, *, needs_pointers: bool = True) -> None:
+        for path in files_under(self.store.path):
+            try:
+                self._any_file(path)
+            except ValueError:
+                self.damage[path] = "no store has a file of this name"
+        self._follow()
+        if needs_pointers:
+            self._lost_pointers()
+
+    def slots(self, slots: Iterable[Slot]) -> None:
+        """These assets and periods as they now stand, and all that lies behind them."""
+        for slot in slots:
+            if self.store.pointer_path(*slot).exists():
+                self._pointer(*slot)
+        self._follow()
+        periods = {manifest.period for manifest in self.manifests.values()}
+        for path in files_under(self.store.path / "final"):
+            if path.parent.name in {period.isoformat() for period in periods}:
+                self._final(path)
+        self._follow()
+
+    def finish(self) -> None:
+        path = self.store.format_path
+        self.checked.add(path)
+        if not path.is_file():
+            self.damage[path] = _MISSING
+        elif path.read_bytes() not in _FORMAT_FILES:
+            self.damage[path] = "it has changed since it was written"
+        with ThreadPoolExecutor(4) as pool:
+            for (path, uses), problem in zip(
+                self._blobs.items(), pool.map(_blob_problem, self._blobs), strict=True
+            ):
+                self.checked.add(path)
+                if problem:
+                    held = f". It holds {listing(list(dict.fromkeys(uses)), most=3)}" if uses else ""
+                    self.damage[path] = problem + held
+
+    def _any_file(self, path: Path) -> None:
+        name = path.relative_to(self.store.path).as_posix()
+        matches = ((kind, pattern.fullmatch(name)) for kind, pattern in LAYOUT.items())
+        kind, match = next(((kind, match) for kind, match in matches if match), ("", None))
+        if match is None:
+            raise ValueError(name)
+        if kind in ("table", "input"):
+            self._blobs.setdefault(path, [])
+        elif kind == "manifest":
+            self._manifest(match[1], date.fromisoformat(match[2]), match[3])
+        elif kind == "pointer":
+            self._pointer(match[1], date.fromisoformat(match[2]))
+        elif kind == "final":
+            self._final(path)
+
+    def _manifest(self, asset: str, period: date, revision: str) -> Manifest | None:
+        path = self.store.manifest_path(asset, period, revision)
+        if path not in self.checked:
+            self.checked.add(path)
+            try:
+                self.manifests[path] = self.store.manifest(asset, period, revision)
+                self._waiting.append(self.manifests[path])
+            except DamagedStoreError as error:
+                self.damage[path] = error.problem
+        return self.manifests.get(path)
+
+    def _pointer(self, asset: str, period: date) -> None:
+        self.checked.add(self.store.pointer_path(asset, period))
+        try:
+            revision = self.store.draft_revision(asset, period)
+        except DamagedStoreError as error:
+            self.damage[error.path] = error.problem
+            return
+        if revision and (manifest := self._manifest(asset, period, revision)):
+            self.current.setdefault((asset, period), manifest)
+
+    def _final(self, path: Path) -> None:
+        self.checked.add(path)
+        try:
+            record = FinalRecord.from_bytes(path.read_bytes())
+        except (ValueError, RecursionError):
+            self.damage[path] = "it has changed since it was written"
+            return
+        if path != self.store.final_path(record.kind, record.period):
+            self.damage[path] = "the record is not the one that its path names"
+            return
+        self._finals.append(record)
+        for asset, revision in record.revisions.items():
+            if manifest := self._manifest(asset, record.period, revision):
+                self.current[asset, record.period] = manifest
+
+    def _follow(self) -> None:
+        while self._waiting:
+            manifest = self._waiting.pop()
+            for name, table in manifest.tables.items():
+                use = f"{name} for {manifest.period}"
+                self._blobs.setdefault(self.store.table_path(name, table.sha256), []).append(use)
+            for file in manifest.files:
+                self._blobs.setdefault(self.store.archive_path(file.sha256), []).append(file.name)
+            self._parents(manifest)
+
+    def _parents(self, manifest: Manifest) -> None:
+        for upstream in manifest.upstream:
+            parent = (
+                self._manifest(upstream.asset, upstream.period, upstream.revision)
+                if upstream.revision
+                else None
+            )
+            held = (
+                {name: table.sha256 for name, table in parent.tables.items()} if parent else upstream.tables
+            )
+            if not upstream.tables.items() <= held.items():
+                path = self.store.manifest_path(manifest.asset, manifest.period, manifest.revision)
+                self.damage[path] = f"it names a table that its revision of {upstream.asset} does not hold"
+
+    def _lost_pointers(self) -> None:
+        """A killed run can leave a manifest with no pointer, but then nothing has read it."""
+        read = {
+            (each.asset, each.period)
+            for one in self.manifests.values()
+            for each in one.upstream
+            if each.revision
+        }
+        read |= {(asset, final.period) for final in self._finals for asset in final.revisions}
+        for slot in sorted(read):
+            if not self.store.pointer_path(*slot).exists():
+                self.damage[self.store.pointer_path(*slot)] = _MISSING
+
+
+def _blob_problem(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return _MISSING
+    except OSError as error:
+        return f"the file cannot be read: {error.strerror}"
+    return None if digest == path.stem else "its content does not match its hash"
