@@ -121,8 +121,7 @@ def _ranked(
 
 
 def _by_group_and_size(group: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """A stable order, several times as fast as lexsort: each key carries its row in its low 32 bits."""
-    order = np.arange(len(group))
-    for key in (size.astype(np.float32).view(np.int32), group):
-        order = order[np.sort(key[order].astype(np.int64) << 32 | np.arange(len(order))) & 0xFFFFFFFF]
-    return order
+    """A stable order, several times as fast as lexsort: each size carries its row in the key's low bits."""
+    keys = size.astype(np.float32).view(np.int32).astype(np.int64) << 32 | np.arange(len(size))
+    order = np.sort(keys) & 0xFFFFFFFF
+    return order[np.argsort(group[order].astype(np.min_scalar_type(group.max(initial=0))), kind="stable")]

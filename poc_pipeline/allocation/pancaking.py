@@ -37,8 +37,8 @@ def read_legs(source: Source, hours: float, path: Sequence[str] = ()) -> pd.Data
     has_cost = legs["cost_paise"].notna()
     refuse_rows(
         legs,
-        (has_cost == legs[STAMP].notna()) | (has_cost & ~(legs["allocated_mw"] > 0)),
-        lambda row: f"give either {STAMP}, or cost_rs with an allocated_mw above 0.",
+        (has_cost == legs[STAMP].notna()) | (has_cost & ~(legs["allocated_mw"] >= 1 / KW_PER_MW)),
+        lambda row: f"give either {STAMP}, or cost_rs with an allocated_mw of at least 0.001.",
     )
     from_cost = legs["cost_paise"].astype(float) / (legs["allocated_mw"] * KW_PER_MW * hours)
     legs = legs.assign(**{STAMP: legs[STAMP].fillna(from_cost)}).set_index("region", drop=False)

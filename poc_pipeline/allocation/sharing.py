@@ -16,6 +16,7 @@ PAYER = ["zone", "side"]
 IDLE_MW = 0.01
 NEGLIGIBLE_USAGE_MW = 1e-9
 MAX_BRANCH_PAYER_PAIRS = 60_000_000
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,9 @@ class Usage:
         spread_rs = unused_rs.sum() * self._paying_mw / self._paying_mw.sum()
         users = np.flatnonzero(self._weight_mw)
         charge_rs = spread_rs.copy()
-        charge_rs[users] += self._weight_mw[users] * self._sweep.priced_rises(price, users)
+        by_usage_rs = self._weight_mw[users] * self._sweep.priced_rises(price, users)
+        # A node that its own bus balances moves no flow, and must show a charge of exactly 0.
+        charge_rs[users] += np.where(by_usage_rs > _ROUNDING * cost_rs.sum(), by_usage_rs, 0.0)
         payments = None
         if "zone" in self._payers:
             rupees = self.by_zone["usage_mw"] * price[self.by_zone["branch"].to_numpy()]

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
@@ -160,10 +159,7 @@ def write_results(
     from poc_pipeline.outputs.atomic import write_files
     from poc_pipeline.outputs.tables import csv_text
 
-    # Arrow spells the numbers without the interpreter lock, so two tables take the time of one.
-    with ThreadPoolExecutor(2) as pool:
-        texts = pool.map(csv_text, tables.values())
-        files = {f"{name}.csv": text for name, text in zip(tables, texts, strict=True)} | dict(pages or {})
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(pages or {})
     written = f"{_FILES}{', '.join(files)}"
     stale = [name for name in _earlier_files(out / _NOTES) if name not in files and (out / name).exists()]
     write_files(out, files | {_NOTES: "\n".join([*notes, written, ""])})

@@ -20,7 +20,7 @@ def compare_zones(nodes: Mapping[Method, pd.DataFrame]) -> pd.DataFrame:
     change_rs = (table["charge_rs"] - baseline_rs).round(2) + 0.0
     columns = ["method", *PAYER, "mw", "paying_mw", "charge_rs", RATE, "loss_mw", "loss_pct"]
     return table[columns].assign(
-        change_rs=change_rs, change_pct=100 * change_rs / baseline_rs.where(baseline_rs > 0)
+        change_rs=change_rs, change_pct=100 * change_rs / baseline_rs.where(baseline_rs >= 0.01)
     )
 
 

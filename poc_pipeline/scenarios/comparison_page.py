@@ -1,19 +1,20 @@
 """The comparison as one page that needs no network."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
-from markupsafe import Markup
 
 from poc_pipeline.allocation.methods import Method
+from poc_pipeline.money import indian_grouping
 from poc_pipeline.outputs.charts import figure_html, plotly_script
 from poc_pipeline.outputs.html import render
 from poc_pipeline.scenarios.comparison import rate_spread, side_by_side
 from poc_pipeline.scenarios.zonal import RATE
 
 MAX_CHARTED_ZONES = 60
-_RATE_AXIS = {"title": "Rate (₹/MW)", "rangemode": "tozero", "tickformat": ",d"}
 # Shapes as well as colours, so that the methods can be told apart in print.
 _MARKERS = {
     Method.HYBRID: {"color": "#1f6f94", "symbol": "circle"},
@@ -31,12 +32,13 @@ def comparison_page(
     baseline = next(iter(names))
     rated = comparison.dropna(subset=RATE)
     spread = rate_spread(comparison)
+    mean_rate = spread["mean_rs_per_mw"].iloc[0]
     sides = [
         {
             "name": side,
             "left_out": max(zones["zone"].nunique() - MAX_CHARTED_ZONES, 0),
             "rates": figure_html(_rates_chart(_largest(zones)), f"rates-{side}"),
-            "changes": _changes_chart(_largest(zones), baseline, f"changes-{side}"),
+            "changes": figure_html(_changes_chart(_largest(zones), baseline, mean_rate), f"changes-{side}"),
         }
         for side, zones in rated.groupby("side")
     ]
@@ -50,7 +52,7 @@ def comparison_page(
         names=names,
         baseline=names[baseline],
         cost_rs=comparison.loc[comparison["method"] == baseline, "charge_rs"].sum(),
-        mean_rate=spread["mean_rs_per_mw"].iloc[0],
+        mean_rate=mean_rate,
         zone_count=comparison["zone"].nunique(),
         spread=spread.drop(columns="mean_rs_per_mw").assign(method=spread["method"].map(names)).round(1),
         spread_chart=figure_html(_spread_chart(rated), "spread"),
@@ -80,7 +82,7 @@ def _spread_chart(rated: pd.DataFrame) -> go.Figure:
         for method, zones in rated.groupby("method", sort=False)
     ]
     layout = {"height": 120 + 55 * len(boxes), "showlegend": False, "margin": {"t": 10}}
-    return go.Figure(boxes, layout | {"xaxis": _RATE_AXIS, "yaxis": {"autorange": "reversed"}})
+    return go.Figure(boxes, layout | {"xaxis": _rate_axis(rated[RATE]), "yaxis": {"autorange": "reversed"}})
 
 
 def _rates_chart(zones: pd.DataFrame) -> go.Figure:
@@ -95,32 +97,47 @@ def _rates_chart(zones: pd.DataFrame) -> go.Figure:
         )
         for method, rows in zones.groupby("method", sort=False)
     ]
-    layout = {"xaxis": _RATE_AXIS, "legend": {"orientation": "h", "yanchor": "bottom", "y": 1}}
+    legend = {"orientation": "h", "yref": "container", "yanchor": "top", "y": 1}
+    layout = {"xaxis": _rate_axis(zones[RATE]) | {"side": "top"}, "legend": legend}
     return go.Figure(dots, _by_zone(zones) | layout)
 
 
-def _changes_chart(zones: pd.DataFrame, baseline: str, element_id: str) -> Markup | None:
-    others = side_by_side(zones, "change_pct").set_index("zone").drop(columns=["side", "mw", baseline])
-    if others.columns.empty:
-        return None
+def _changes_chart(zones: pd.DataFrame, baseline: str, full_colour_rs: float) -> go.Figure:
+    rates = side_by_side(zones, RATE).set_index("zone").drop(columns=["side", "mw"])
+    changes = rates.sub(rates.pop(baseline), axis=0).round()
     grid = go.Heatmap(
-        z=others.round(1).to_numpy().tolist(),
-        x=[Method(method).full_name.replace(" participation", "") for method in others],
-        y=others.index.tolist(),
+        z=changes.to_numpy().tolist(),
+        text=changes.map(lambda rs: "+" * (rs > 0) + indian_grouping(rs)).to_numpy().tolist(),
+        x=[Method(method).full_name for method in changes],
+        y=changes.index.tolist(),
         colorscale=[[0, "#6db38b"], [0.5, "#ffffff"], [1, "#dd8089"]],
-        zmin=-100,
-        zmax=100,
+        zmin=-full_colour_rs,
+        zmax=full_colour_rs,
         showscale=False,
         xgap=2,
         ygap=2,
-        texttemplate="%{z:+,.0f}%",
-        hovertemplate="%{y}, %{x}: %{z:+,.1f}%<extra></extra>",
+        texttemplate="%{text}",
+        hovertemplate="%{y}, %{x}: %{text} ₹/MW<extra></extra>",
     )
-    layout = _by_zone(zones) | {"xaxis": {"side": "top", "showgrid": False}}
-    return figure_html(go.Figure(grid, layout), element_id)
+    layout = _by_zone(zones)
+    layout["yaxis"] |= {"showgrid": False, "ticks": ""}
+    return go.Figure(grid, layout | {"xaxis": {"side": "top", "showgrid": False, "ticks": ""}})
 
 
-def _by_zone(zones: pd.DataFrame) -> dict[str, object]:
+def _rate_axis(rates: pd.Series) -> dict[str, Any]:
+    """With round ticks, grouped the Indian way like the tables."""
+    highest = max(rates.max(), 6.0)
+    power = 10 ** math.floor(math.log10(highest / 6))
+    step = next(power * size for size in (1, 2, 5, 10) if power * size * 6 >= highest)
+    ticks = list(range(0, math.ceil(highest) + step, step))
+    labels = {"tickvals": ticks, "ticktext": [indian_grouping(tick) for tick in ticks]}
+    return {"title": "Rate (₹/MW)", "range": [-0.02 * highest, 1.03 * highest], **labels}
+
+
+def _by_zone(zones: pd.DataFrame) -> dict[str, Any]:
     """Zones run down the page, so that long names stay readable."""
-    axis = {"type": "category", "autorange": "reversed", "dtick": 1}
-    return {"height": 170 + 24 * zones["zone"].nunique(), "yaxis": axis}
+    count = zones["zone"].nunique()
+    return {
+        "height": 170 + 24 * count,
+        "yaxis": {"type": "category", "range": [count - 0.5, -0.5], "dtick": 1},
+    }

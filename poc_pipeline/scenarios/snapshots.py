@@ -68,7 +68,8 @@ def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
 
     def prepare() -> Iterator[Weighted]:
         preparer = Preparer(setting)
-        return (Weighted(label, weight, preparer.prepare(case)) for label, weight, case in read())
+        for label, weight, case in read():
+            yield Weighted(label, weight, _with_link_costs_for(plan, preparer.prepare(case)))
 
     return run_prepared(prepare, plan)
 
@@ -97,14 +98,19 @@ def _one(prepared: Prepared, plan: Plan) -> Results:
 
 
 def _distinct(notes: Sequence[str], allocations: dict[Method, Allocation]) -> list[str]:
-    return list(dict.fromkeys(chain(notes, *(allocation.notes for allocation in allocations.values()))))
+    """Beside other methods, a method's notes say whose they are."""
+    own = [
+        f"{method.full_name}. {note}" if len(allocations) > 1 else note
+        for method, allocation in allocations.items()
+        for note in allocation.notes
+    ]
+    return list(dict.fromkeys([*notes, *own]))
 
 
 def _allocations(
     study: Study, plan: Plan, failures: dict[Method, str], mean_flow_mw: pd.Series | None
 ) -> dict[Method, Allocation]:
     allocations, caps = {}, with_known_zones(plan.caps, study.places) if plan.caps else []
-    study, notes = _without_link_costs(study, plan)
     for method in (method for method in plan.methods if method not in failures):
         try:
             by_flow = method is Method.MARGINAL and mean_flow_mw is not None
@@ -114,20 +120,20 @@ def _allocations(
                 raise
             failures[method] = str(error)
             continue
-        allocation = replace(allocation, notes=(*notes, *allocation.notes))
         allocations[method] = apply_caps(allocation, caps) if caps else allocation
     return allocations
 
 
-def _without_link_costs(study: Study, plan: Plan) -> tuple[Study, list[str]]:
-    """Methods that are compared must share the same sum."""
-    if study.link_cost_rs is None or not study.link_cost_rs.any() or list(plan.methods) == [Method.MARGINAL]:
-        return study, []
+def _with_link_costs_for(plan: Plan, prepared: Prepared) -> Prepared:
+    """Only marginal participation can share them, and methods that are compared must share the same sum."""
+    cost_rs = prepared.study.link_cost_rs
+    if cost_rs is None or not cost_rs.any() or list(plan.methods) == [Method.MARGINAL]:
+        return prepared
     note = (
-        f"Rs {indian_grouping(study.link_cost_rs.sum())} for DC links is not shared. "
+        f"Rs {indian_grouping(cost_rs.sum())} for DC links is not shared. "
         "Only a study by marginal participation treats them as lines."
     )
-    return replace(study, link_cost_rs=None), [note]
+    return prepared._replace(study=replace(prepared.study, link_cost_rs=None), notes=(*prepared.notes, note))
 
 
 def _mean_flows(snapshots: Iterable[Weighted]) -> pd.Series:
