@@ -27,7 +27,7 @@ class Basis(StrEnum):
     MISSING_ZERO = "missing_zero"
 
 
-_STAND_INS = {
+STAND_INS = {
     Basis.REPAIR: "Repaired",
     Basis.CHECK_METER: "Taken from the check meter",
     Basis.FAR_END: "Taken from the far end",
@@ -108,7 +108,7 @@ class LocationEnergy:
     def stand_ins(self) -> list[str]:
         """A sentence for each way in which something other than a reading was used."""
         sentences = []
-        for basis, opening in _STAND_INS.items():
+        for basis, opening in STAND_INS.items():
             if locations := sorted({origin.location for origin in self.origins if origin.basis is basis}):
                 sentences.append(f"{opening}: {listing(locations)}.")
         return sentences

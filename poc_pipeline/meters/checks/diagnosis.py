@@ -112,7 +112,8 @@ def _judge(
     evidence: Evidence, hypothesis: Hypothesis, strains: dict[Relation, np.ndarray]
 ) -> _Verdict | None:
     """None if the correction mends nothing, or spoils a relation that held."""
-    location, mends, variances, support, is_whole_story = hypothesis.location, [], [], 0, True
+    mends: list[Relation] = []
+    location, variances, support, is_whole_story = hypothesis.location, [], 0, True
     for relation in evidence.relations_of[location]:
         if relation not in strains:
             strains[relation] = evidence.strain(relation)

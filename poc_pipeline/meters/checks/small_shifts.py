@@ -11,6 +11,8 @@ _FEWEST_BLOCKS = 48
 _SCATTER_LEFT = 0.2
 _NO_SCATTER_MWH2 = 1e-9
 _MARGIN = 1.2
+# Scatter below this share of the floor is only the meters' rounding.
+_ROUNDING_SHARE_OF_FLOOR = 0.25
 
 
 def tighten_if_shifted(evidence: Evidence, relation: Relation) -> None:
@@ -26,6 +28,9 @@ def tighten_if_shifted(evidence: Evidence, relation: Relation) -> None:
     # Errors of accuracy and a line's loss follow the throughput, and are no sign of a shift.
     trend = throughput - throughput.mean()
     trend_size = (trend * trend).sum() or 1.0
+    scatter_now = total.var() - (total * trend).sum() ** 2 / trend_size / len(total)
+    if scatter_now < (_ROUNDING_SHARE_OF_FLOOR * relation.floor_mwh) ** 2:
+        return
     totals = np.empty((len(shifts) + 1, *now.shape))
     totals[-1], others = total, total - now
     for index, shift in enumerate(shifts):

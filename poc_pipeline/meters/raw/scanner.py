@@ -156,6 +156,27 @@ def _day_header(text: np.ndarray, at: int, registers: np.ndarray) -> int:
 
 
 @_helper
+def _usual_pairs(
+    text: np.ndarray, at: int, block: int, wh: np.ndarray, centihertz: np.ndarray, spelling: np.ndarray
+) -> tuple[int, int]:
+    """A short cut through pairs spelt just as " 48 +20.63", which nearly all are."""
+    while block < 96 and at + 10 < len(text):
+        pair = text[at : at + 11]
+        code_tens, code_units = pair[1] ^ _ZERO, pair[2] ^ _ZERO
+        tens, units, tenths, hundredths = pair[5] ^ _ZERO, pair[6] ^ _ZERO, pair[8] ^ _ZERO, pair[9] ^ _ZERO
+        is_usual = (pair[0] == _SPACE) & (pair[3] == _SPACE) & (pair[7] == _POINT)
+        is_usual &= ((pair[4] == _PLUS) | (pair[4] == _MINUS)) & ((pair[10] == _SPACE) | _ends_line(pair[10]))
+        if not is_usual or max(code_tens, code_units, tens, units, tenths, hundredths) > 9:
+            break
+        size = 1000 * tens + 100 * units + 10 * tenths + hundredths
+        wh[block] = (size if pair[4] == _PLUS else -size) / 100
+        centihertz[block] = ZERO_CODE_CENTIHERTZ + 10 * code_tens + code_units
+        spelling[_USES_PLUS] |= pair[4] == _PLUS
+        at, block = at + 10, block + 1
+    return at, block
+
+
+@_helper
 def _row(
     text: np.ndarray,
     at: int,
@@ -167,6 +188,8 @@ def _row(
 ) -> tuple[int, int, bool]:
     """Read pairs from `block` on: where they end, the next block (negative if damaged), and if one is cut."""
     first = block
+    if spelling[_DECIMALS] == 2:
+        at, block = _usual_pairs(text, at, block, wh, centihertz, spelling)
     at, bits = _markers(text, at, True)
     while block < 96 and not _ends_line(text[at]):
         code_end, code = _digits(text, at, 0)

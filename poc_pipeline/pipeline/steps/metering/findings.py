@@ -82,8 +82,8 @@ def meter_findings(build: Build) -> pd.DataFrame:
     findings = examine(energy, np.ones(len(energy.blocks), bool), buses, accounts_of(build), tolerances)
     for check, causes in _CAUSES_OF.items():
         found = findings[findings.cause.isin(causes)]
-        names = listing([row.location or row.meter or row.detail for row in found.itertuples()], most=8)
-        build.check(check.name, found.empty, f"{len(found):,} found" + (f": {names}" if names else "."))
+        named = [f"{row.location or row.meter or row.detail} ({row.cause})" for row in found.itertuples()]
+        build.check(check.name, found.empty, f"{listing(named, most=8) or 'Nothing was found'}.")
     build.note(f"{len(findings):,} findings, of which {findings.stops_week.sum():,} stop the week.")
     build.note(f"{len(metering.pairs):,} pairs and {len(buses):,} buses are listed for comparison.")
     return findings
