@@ -30,8 +30,8 @@ class _Spread(NamedTuple):
     """Where a step is put in or taken out: some buses of one island, each with its part."""
 
     island: str
-    buses: tuple[int, ...]
-    parts: tuple[float, ...]
+    buses: list[int]
+    parts: list[float]
 
 
 def load_met(study: Study) -> LoadMet:
@@ -74,16 +74,15 @@ def _refuse_too_large(zone_count: int, bus_count: int) -> None:
 
 def _zone_spreads(study: Study, *, injection: bool) -> dict[str, _Spread]:
     """Over a zone's nodes of one side by their MW, in its largest island. If it has none, over the others."""
-    nodes = study.nodes.assign(
-        row=study.agent_bus[: len(study.nodes)], wanted=injects(study.nodes) == injection
-    )
-    spreads = {}
-    for zone, members in nodes.groupby("zone"):
-        members = members[members["wanted"]] if members["wanted"].any() else members
-        island = members.groupby("island")["mw"].sum().idxmax()
-        members = members[members["island"] == island]
-        parts = members["mw"] / members["mw"].sum()
-        spreads[str(zone)] = _Spread(str(island), tuple(members["row"]), tuple(parts))
+    nodes, spreads = study.nodes, {}
+    wanted, island, mw = injects(nodes) == injection, nodes["island"].to_numpy(), nodes["mw"].to_numpy()
+    for zone, in_zone in nodes.groupby("zone").indices.items():
+        members = np.asarray(in_zone)
+        members = members[wanted[members]] if wanted[members].any() else members
+        largest = np.bincount(island[members], mw[members]).argmax()
+        members = members[island[members] == largest]
+        parts = mw[members] / mw[members].sum()
+        spreads[str(zone)] = _Spread(str(largest), study.agent_bus[members].tolist(), parts.tolist())
     return spreads
 
 
@@ -97,7 +96,7 @@ class _Links:
         for ends in zip(*(case.positions(links[end]) for end in ("from_bus", "to_bus")), strict=True):
             for near, far in (ends, ends[::-1]):
                 islands = str(solution.island[near]), str(solution.island[far])
-                self._terminal[islands] = _Spread(islands[0], (near,), (1.0,))
+                self._terminal[islands] = _Spread(islands[0], [near], [1.0])
         self._paths = Paths(self._terminal)
 
     def legs(self, source: _Spread, sink: _Spread) -> list[tuple[_Spread, _Spread]]:

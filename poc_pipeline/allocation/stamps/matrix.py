@@ -44,12 +44,19 @@ def stamps_of(load_met_mw: pd.DataFrame) -> Stamps:
             f'A table of stamps has its own column "{min(reserved)}". Give that zone another name.'
         )
     rules = defaults("stamps")
+    distinct_mw, place = np.unique(np.minimum(load_met_mw.to_numpy(), rules["step_mw"]), return_inverse=True)
     step_mw = exact(rules["step_mw"])
-    shortfall = load_met_mw.map(lambda mw: max(step_mw - exact(mw), Fraction(0)))
-    largest = shortfall.to_numpy().max() or 1
-    scaled = shortfall.map(lambda mw: round_half_up(mw * rules["largest"] / largest))
+    shortfalls = [step_mw - exact(mw) for mw in distinct_mw.tolist()]
+    scale = rules["largest"] / (shortfalls[0] or Fraction(1))
+    shortfall, scaled = (
+        pd.DataFrame(values[place], load_met_mw.index, load_met_mw.columns)
+        for values in (
+            np.array(shortfalls, float),
+            np.array([round_half_up(mw * scale) for mw in shortfalls]),
+        )
+    )
     charge = scaled.clip(lower=rules["least_charge"])
-    return Stamps(load_met_mw, shortfall.astype(float), scaled, _with_means(charge), _with_means(scaled))
+    return Stamps(load_met_mw, shortfall, scaled, _with_means(charge), _with_means(scaled))
 
 
 def _with_means(stamps: pd.DataFrame) -> pd.DataFrame:

@@ -28,5 +28,6 @@ def allocate(study: Study) -> Allocation:
     weights = paying_mw(study.nodes) * mean_stamp(stamps.charge)
     charge_rs = study.cost_rs.sum() * weights / weights.sum()
     loss_weights = study.nodes["mw"].to_numpy() * mean_stamp(stamps.loss)
-    extras = {name: stamps.tables()[name] for name in ("load_met", "charge_stamps", "loss_stamps")}
+    tables = stamps.tables()
+    extras = {name: tables[name] for name in ("load_met", "charge_stamps", "loss_stamps")}
     return allocation_of(study, delivered, charge_rs, loss_weights, extras, notes)

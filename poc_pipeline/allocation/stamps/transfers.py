@@ -87,8 +87,7 @@ class Transfers:
             )
             if not going.any():
                 return met_mw
-            step = slope.factors.solve(residual - self._packed(sinks * more))
-            step = np.vstack([step, np.zeros(len(active))])
+            step = _solved(slope.factors, residual - self._packed(sinks * more))
             v_pu, angle_rad = (
                 v_pu + step[self._layout.magnitude_index],
                 angle_rad + step[self._layout.angle_index],
@@ -128,6 +127,13 @@ class Transfers:
     @cached_property
     def _layout(self) -> StateLayout:
         return StateLayout(self.solution.equations, self.solution.holds_voltage)
+
+
+def _solved(factors: SuperLU, sides: np.ndarray) -> np.ndarray:
+    """With a last row of zeros for the values held. Column by column, which starts no BLAS threads."""
+    steps = np.zeros((sides.shape[1], len(sides) + 1))
+    steps[:, :-1] = [factors.solve(side) for side in np.ascontiguousarray(sides.T)]
+    return steps.T
 
 
 def _dot(vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
