@@ -1,5 +1,7 @@
 """Entry point: gathers the commands and turns our errors into a message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -30,6 +32,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Python would otherwise spend a third of a second at exit collecting pandas and numba.
+    atexit.register(gc.freeze)
     try:
         build_app()(arguments, prog_name="poc")
     except PocError as error:

@@ -59,7 +59,9 @@ def distinct_texts(column: pd.Series) -> tuple[pa.Array, np.ndarray]:
     if column.dtype == object:
         column = column.map(value_text, na_action="ignore")
     codes, values = pd.factorize(column)
-    texts = [value_text(value) for value in with_dates(pd.Series(values)).tolist()]
+    texts = with_dates(pd.Series(values)).tolist()
+    if values.dtype != "str":
+        texts = [value_text(value) for value in texts]
     return pa.array([*texts, ""], pa.string()), np.where(codes < 0, len(texts), codes)
 
 

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from poc_pipeline.errors import UsageError
 from poc_pipeline.outputs.atomic import replacing
 from poc_pipeline.outputs.plain import distinct_texts, guard_formulas, is_numeric, number_texts
-from poc_pipeline.outputs.workbook import workbook_bytes
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx")
 _CHUNK_ROWS = 250_000
@@ -32,6 +31,8 @@ def write_table(frame: pd.DataFrame, path: Path | str) -> None:
         elif suffix == ".parquet":
             frame.to_parquet(stream, index=False, compression="zstd")
         else:
+            from poc_pipeline.outputs.workbook import workbook_bytes
+
             stream.write(workbook_bytes({Path(path).stem: frame}))
 
 

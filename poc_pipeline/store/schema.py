@@ -113,7 +113,9 @@ class Table:
         # One chunk and no pandas metadata, so that the bytes depend on the values alone.
         arrays = [pa.array(validated[field.name], from_pandas=True).cast(field.type) for field in schema]
         sink = pa.BufferOutputStream()
-        pq.write_table(pa.table(arrays, schema=schema).combine_chunks(), sink, compression="zstd")
+        table = pa.table(arrays, schema=schema).combine_chunks()
+        # Statistics take a third of the time, and a file holds one period, so they would skip little.
+        pq.write_table(table, sink, compression="zstd", write_statistics=False)
         return sink.getvalue().to_pybytes()
 
     def from_parquet(

@@ -1,0 +1,52 @@
+"""Applied losses on the demo, from its own weekly losses and slabs."""
+
+import pytest
+
+import poc_pipeline
+from poc_pipeline_tests.support import poc
+
+
+def test_a_weeks_meters_set_the_loss_two_weeks_on_with_the_slabs_of_that_quarter(demo_root):
+    gaps = poc_pipeline.query(
+        """
+        SELECT applies_week - a.week AS days,
+               abs(a.loss_pct - greatest(w.loss_pct / 2 + s.offset_pct, 0)) AS gap_pct
+        FROM scheduling_losses a
+        JOIN weekly_losses w USING (week, region)
+        JOIN loss_slabs s ON (s.zone, s.side, s.quarter) = (a.zone, a.side, date_trunc('quarter', applies_week))
+        """,
+        demo_root,
+    )
+    assert len(gaps) == len(poc_pipeline.query("FROM scheduling_losses", demo_root))
+    assert (set(gaps["days"]), gaps["gap_pct"].max()) == ({14}, pytest.approx(0))
+
+
+def test_moderation_takes_metered_weeks_where_it_can_and_declared_ones_before(demo_root):
+    declared = (demo_root / "inputs/registers/declared_losses.csv").read_text().split()[1:]
+    earlier = [
+        float(pct)
+        for week, region, pct in (row.split(",") for row in declared)
+        if region == "NR" and week >= "2018-06-11"
+    ]
+    metered = poc_pipeline.query("FROM weekly_losses WHERE region = 'NR' AND week <= '2019-06-03'", demo_root)
+    factor = poc_pipeline.query(
+        "FROM moderation_factors WHERE region = 'NR' AND quarter = '2019-07-01'", demo_root
+    )
+    assert (len(earlier), len(metered)) == (42, 10)
+    assert factor["annual_loss_pct"].item() == pytest.approx((sum(earlier) + metered["loss_pct"].sum()) / 52)
+
+
+def test_a_declared_loss_survives_a_change_of_its_inputs(demo_copy):
+    losses = "SELECT * FROM scheduling_losses WHERE week = '2019-04-01'"
+    before = poc_pipeline.query(losses, demo_copy)
+    assert (
+        "loss slabs of the quarter 2019-Q2 are now declared"
+        in poc("declare", "2019-04-03", "--data", demo_copy).out
+    )
+    with (demo_copy / "poc.toml").open("a") as settings:
+        settings.write('"losses.share_each_side_pct" = 40\n')
+    for week in ("2019-04-01", "2019-04-08"):
+        assert poc("run", "week", week, "--upto", "scheduling_losses", "--data", demo_copy).status == 0
+    assert poc_pipeline.query(losses, demo_copy).equals(before)
+    draft = poc_pipeline.query(losses.replace("04-01", "04-08") + " AND offset_pct = 0", demo_copy)
+    assert list(draft["loss_pct"]) == pytest.approx(list(0.4 * draft["weekly_loss_pct"]))
