@@ -110,7 +110,8 @@ def _open(files: Sequence[Source]) -> "Case | PypsaNetwork":
         if not source.data.startswith(_NETCDF_MARKS) and source.suffix != ".nc":
             return _text_reader(source)(source)
     # Only this format needs Arrow's table readers, which are slow to import.
-    from poc_pipeline.network.pypsa.files import CsvFolder, NetcdfFile
+    from poc_pipeline.network.pypsa.csv_folder import CsvFolder
+    from poc_pipeline.network.pypsa.netcdf import NetcdfFile
     from poc_pipeline.network.pypsa.reader import PypsaNetwork
 
     return PypsaNetwork(CsvFolder(files) if _is_csv_folder(files) else NetcdfFile(source))

@@ -92,6 +92,7 @@ def edited(folder, file, change):
         ("lines.csv", b"4-bundle", b"9-bundle", r"lines.csv, row 2: its type is not among"),
         ("loads.csv", b"60.0", b"sixty", r"loads.csv, row 3, column .p_set."),
         ("loads-p_set.csv", b"2,100.0\n", b"", r"loads-p_set.csv, row 3: it has 2 rows for 3 snapshots"),
+        ("loads-p_set.csv", b"0,80.0\n1,140.0\n2,100.0\n", b"", "it has 0 rows for 3 snapshots"),
         ("loads-p_set.csv", b"140.0", b"", r"loads.csv, row 2: its p_set is blank in snapshot 2"),
         ("loads-p_set.csv", b"town", b"city", r"column for city, which is not among the loads"),
     ],
@@ -106,6 +107,14 @@ def test_a_cut_netcdf_file_is_refused(exported):
     for size in (3, 100, len(data) // 2, len(data) - 2000):
         with pytest.raises(InputError, match="cut off, damaged"):
             read_case([Source("grid.nc", data[:size])])
+
+
+def test_zeros_in_a_netcdf_files_text_are_refused(exported):
+    data = bytearray((exported[0] / "grid.nc").read_bytes())
+    start = data.index(b"GCOL") + 16
+    data[start : start + 512] = bytes(512)
+    with pytest.raises(InputError, match="cut off, damaged"):
+        read_case([Source("grid.nc", bytes(data))])
 
 
 @pytest.mark.parametrize("name", ["ac-dc-meshed", "scigrid-de.nc"])

@@ -60,7 +60,9 @@ class PypsaNetwork:
             raise InputError(self._files.name, None, problem)
 
     def load_mw(self, snapshot: int) -> float:
-        return float(self._loads(snapshot).query("in_service")["p_mw"].sum())
+        loads = self._gear["loads"]
+        taken_mw = -loads.number("sign", -1.0) * loads.at("p_set", snapshot)
+        return float(taken_mw[loads.active(self._period(snapshot))].sum())
 
     def case(self, snapshot: int) -> Case:
         notes = list(self._files.notes)
