@@ -7,12 +7,13 @@ from graphlib import CycleError, TopologicalSorter
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.meters.expressions import ID_PATTERN, Expression, parse_expression
+from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
 
 # The serial and the count of terms are often wrong in real files, and nothing depends on them.
 _HEADER = re.compile(rf"\d+\s*(?P<plus>\+\s*)?\(\s*(?P<id>{ID_PATTERN})\s*\)\s*(?P<kind>M\s*\d*|DIV)?", re.I)
 _STARTS_AS_HEADER = re.compile(r"\d+\s+\+?\(")
-RULE_LINE = re.compile(r"[-=_Ä─\s]{3,}")
+_RULE_LINE = re.compile(r"[-=_Ä─\s]{3,}")
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _entries(source: Source) -> list[tuple[str, int, list[tuple[str, str]]]]:
             entries.append((header["id"].upper(), number, []))
             header_indent = indent
         elif not entries or (indent <= header_indent and _STARTS_AS_HEADER.match(text)):
-            problem = f'expected a header such as "01 (GN-91) M2", but found "{text[:60]}". Correct it.'
+            problem = f'expected a header such as "01 (GN-91) M2", but found {quoted(text)}. Correct it.'
             raise InputError(source.name, f"line {number}", problem)
         else:
             entries[-1][2].append((f"line {number}", text))
@@ -92,7 +93,7 @@ def _lines_within_markers(source: Source) -> Iterator[tuple[int, str]]:
             inside = started = True
         elif text == "END":
             inside = False
-        elif inside and text and not RULE_LINE.fullmatch(text):
+        elif inside and text and not _RULE_LINE.fullmatch(text):
             last = number
             yield number, line
         elif not inside and _HEADER.fullmatch(text):

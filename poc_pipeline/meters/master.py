@@ -46,7 +46,7 @@ _ROW = re.compile(
     rf"({ID_PATTERN})\s+([A-Za-z0-9][\w./?-]*)\s+{_RATIO}\s+{_RATIO}(?:\s+[MCSLT]\b(?!\S))?(\s.*)?", re.I
 )
 # An id and a serial, or an id and then ratios: not a heading, whatever else is wrong with it.
-_MEANT_AS_ROW = re.compile(r"[A-Za-z]\w{0,5}-\w{1,6}(\W+\S*[\d-]|$)|\S+\s+\S+\s+\d\S*\s+\d+[.,]\d+(\s|$)")
+_MEANT_AS_ROW = re.compile(r"[A-Za-z]\w{0,5}-\w{1,6}(\W+\S*(\d|XXX)|$)|\S+\s+\S+\s+\d\S*\s+\d+[.,]\d+(\s|$)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,7 +138,7 @@ def _text_rows(source: Source) -> list[Installation]:
                     location.upper(), meter.upper(), *ratios, description.strip(), source.name, number
                 )
             )
-        elif _MEANT_AS_ROW.match(line):
+        elif _MEANT_AS_ROW.match(line) and not line.startswith("#"):
             problem = f"expected a location, a serial, a CT ratio and a PT ratio, but found {quoted(line)}."
             raise InputError(source.name, f"line {number}", f"{problem} Write the ratios as plain numbers.")
     return rows

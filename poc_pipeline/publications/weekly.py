@@ -54,9 +54,11 @@ def render_weekly(root: DataRoot, week: Period) -> Files:
     findings = Revision.current(root.store, "meter_findings", week)
     origins = losses.source_of("location_energy").table("location_origins")
     repairs = origins[origins.basis.isin(list(STAND_INS))]
+    blocks = losses.source_of("block_losses").table()
+    by_region = blocks.pivot(index="block_start", columns="region", values="loss_pct")
     tables = {
         "Weekly losses": losses.table(),
-        "Block losses": losses.source_of("block_losses").table().drop(columns="week"),
+        "Block losses": by_region.add_suffix(" loss_pct").reset_index(),
         "Repairs": repairs[[*_REPAIR_COLUMNS, "file", "line"]],
     }
     if findings:
@@ -69,7 +71,7 @@ def render_weekly(root: DataRoot, week: Period) -> Files:
         tables.get("Findings"),
         standings,
         losses=tables["Weekly losses"],
-        curves=[_curve(row, tables["Block losses"]) for row in tables["Weekly losses"].itertuples()],
+        curves=[_curve(row, blocks) for row in tables["Weekly losses"].itertuples()],
         repairs=_shown_repairs(repairs),
     )
     about = {

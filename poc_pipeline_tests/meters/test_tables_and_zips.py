@@ -43,6 +43,7 @@ LAYOUTS = {
         LONG.assign(block_end=LONG.time + pd.Timedelta("15min")).drop(columns="time")
     ),
     "units in headers": lambda: csv(WIDE.rename(columns={name: f"{name.lower()} (Wh)" for name in SERIALS})),
+    "serials as words": lambda: csv(WIDE.rename(columns=lambda name: name.replace("-", " "))),
     "five minutes": lambda: csv(THIRDS),
     "excel": lambda: source(workbook_bytes({"Week": WIDE}), "readings.XLSX"),
     "parquet": lambda: source(LONG.to_parquet(), "readings.parquet"),
@@ -66,6 +67,8 @@ def test_a_block_that_lacks_one_of_its_five_minutes_is_incomplete():
     ("frame", "message"),
     [
         (LONG.assign(time=LONG.time + pd.Timedelta("1min")), "row 2.* does not start a block"),
+        (WIDE.assign(time=WIDE.time.dt.strftime("%m/%d/%Y %H:%M")), "month first"),
+        (LONG.assign(meter="मीटर"), "is not a meter's serial"),
         (WIDE[::4], "Give blocks of 15 or 5 minutes"),
         (LONG.rename(columns={"value": "kWh"}), "It needs meter and wh"),
         (WIDE.rename(columns={SERIALS[0]: "NP-0001-A (MW)"}), "the values are in mw"),

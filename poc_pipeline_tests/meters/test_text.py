@@ -31,6 +31,8 @@ SAVED_AGAIN = {
     "slashes and whole years": TEXT.replace("-04-19", "/04/2019").encode(),
     "dos rules and end": TEXT.encode().replace(b"-" * 60, b"\xc4" * 60) + b"EOF\n\x1a",
     "titles": f"400 KV FARAKKA, 01-04-2019 to 07-04-2019\n11 KV AUX (ver 2.1)\n{TEXT}Page 1\n".encode(),
+    "titles that look like data": f"Week from 01-04-19 to 07-04-19\nDUMP VER-2.1\n{TEXT}".encode(),
+    "a very long title": ("A" + "1" * 300 + (" " + "1" * 200) * 3 + "\n" + TEXT).encode(),
     "tokens after the last row": with_line(8, lambda row: row + " 0123.4 END").encode(),
 }
 
@@ -175,6 +177,8 @@ def test_a_daily_file_has_24_rows_of_four_pairs():
     readings = gathered(source("\n".join(lines), "day.NPD")).raw
     assert (readings.values == WH[:1, :96]).all()
     assert readings.register_changes.tolist() == [[[1005.6, 2.5, -1.0]]]
+    with pytest.raises(InputError, match=r"line 26: .* must have the day first"):
+        gathered(source("\n".join(lines).replace("01-04", "04-01").replace("02-04", "04-02"), "day.NPD"))
     with pytest.raises(InputError, match="line 24: the day is cut off at 23:00"):
         gathered(source("\n".join(lines[:-2]), "day.NPD"))
 

@@ -67,12 +67,14 @@ def _leading_verdicts(evidence: Evidence, broken: list[Relation]) -> Iterator[li
     judged: set[str] = set()
     tried = 0
     for relation in sorted(broken, key=lambda relation: relation.looseness):
+        if tried > _MOST_TRIALS:
+            break
+        tried += len(relation.terms)
         balance = evidence.balance(relation)
         strain, excess_mwh = relation.strain(balance), relation.excess(balance)
         for location in relation.terms:
-            if location in judged or tried > _MOST_TRIALS:
+            if location in judged:
                 continue
-            tried += 1
             trials = (
                 _judge(evidence, each, strains)
                 for each in hypotheses(evidence, relation, location, strain, excess_mwh)

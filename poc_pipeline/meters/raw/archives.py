@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from poc_pipeline.errors import InputError
+from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source, is_clutter
 
 MOST_EXPANDED_BYTES = 2 * 1024**3
@@ -73,4 +74,4 @@ def _admit(file: str, entry: zipfile.ZipInfo, allowance: _Allowance) -> None:
         problem = f"the zip is past the limit of {MOST_MEMBERS:,} entries. Split it."
     else:
         return
-    raise InputError(file, f'entry "{entry.filename[:200]}"', problem)
+    raise InputError(file, f"entry {quoted(entry.filename, 200)}", problem)

@@ -9,6 +9,7 @@ import numpy as np
 from poc_pipeline.errors import InputError
 from poc_pipeline.meters.blocks import day_number
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
+from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
 
 _NUMBER = r"[+-]?(?:\d{1,15}\.?\d{0,20}|\.\d{1,20})(?:[eE][+-]?\d\d?)?"
@@ -37,7 +38,7 @@ def read_processed_day(source: Source) -> MeterDays:
             serials[names[-1]] = (header[2] or "").upper()
         elif len(re.findall(r"\d[.,]\d+(?![-/.\d])", line)) > 1:
             problem = "expected a header of location, serial, date as dd-mm-yy, day MWh and two MVArh figures"
-            raise InputError(source.name, f"line {number}", f'{problem}, but found "{line[:80]}".')
+            raise InputError(source.name, f"line {number}", f"{problem}, but found {quoted(line, 80)}.")
     if not names:
         raise InputError(
             source.name, None, "no header of location, serial and date was found. Check the file."
@@ -55,7 +56,9 @@ def _hour_row(source: Source, number: int, line: str, hour: int) -> list[float]:
     label = re.match(r"\d{1,4}", line)
     values = _VALUES.fullmatch(line, label.end()) if label and int(label[0]) == 100 * hour else None
     if not values:
-        problem = f'expected {hour:02}00 and four MWh values, but found "{line[:80]}". Copy the file again.'
+        problem = (
+            f"expected {hour:02}00 and four MWh values, but found {quoted(line, 80)}. Copy the file again."
+        )
         raise InputError(source.name, f"line {number}", problem)
     *others, last = (len(value.partition(".")[2]) for value in values.groups())
     if set(others) == {6} and last < 6 and not source.text().endswith("\n") and hour == _HOURS - 1:

@@ -275,8 +275,8 @@ def scan(
                 return SHORT_DAY, last_row_line, days, filled, others
             if new_day != _NONE:
                 # A leap of a month is what dates look like with the month first.
-                leaps = day != _NONE and new_day - day >= 28
-                if first_day != _NONE and (leaps or not first_day <= new_day <= last_day + 1):
+                leaps = filled == 96 and 28 <= new_day - day <= 31
+                if leaps or (first_day != _NONE and not first_day <= new_day <= last_day + 1):
                     return STRAY_DATE, line, days, filled, others
                 if day != _NONE and new_day == day + 1 and filled == 96:
                     headers[days - 1, BLOCKS_BEFORE_DOWNLOAD] = 96

@@ -22,7 +22,8 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".p
 
 _PARTS_OF_A_BLOCK = 3
 _LARGEST_VALUE = 1e12
-_UNIT = re.compile(r"[\s_]*[(\[]?\b(?:in )?([kmg]?wh?)[)\]]?$|_([kmg]?wh)$", re.IGNORECASE)
+_UNIT = re.compile(r"(?:[ _]| ?[(\[])(?:in )?([kmg]wh?|wh)[)\]]?$", re.IGNORECASE)
+_SERIAL_IN_WORDS = re.compile(r"([A-Z]{2})[ _](\d{4})[ _]([A-Z])")
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,18 @@ def read_table(source: Source) -> MeterDays:
     if layout.frequency is not None:
         total_hz = np.bincount(cells, _frequencies(grid.cells(layout.frequency))[rows], values.size)
         centihertz.flat[:] = np.nan_to_num(np.rint(100 * total_hz / counts.ravel().clip(min=1)))
-    names = [entries.names[code] for code in (meter_days // day_span).tolist()]
+    serials = [_serial(grid, name) for name in entries.names]
+    names = [serials[code] for code in (meter_days // day_span).tolist()]
     return MeterDays(
         source.name, names, meter_days % day_span, values, centihertz, flags, lines, entries.processed
     )
+
+
+def _serial(grid: Grid, name: str) -> str:
+    if not (name.isascii() and name.isprintable()):
+        problem = f"{quoted(name)} is not a meter's serial or a location's id. Use plain letters and digits."
+        raise InputError(grid.file, None, problem)
+    return "-".join(words.groups()) if (words := _SERIAL_IN_WORDS.fullmatch(name)) else name
 
 
 def _long(grid: Grid, layout: Layout, name_column: int) -> _Entries:
@@ -80,7 +89,7 @@ def _long(grid: Grid, layout: Layout, name_column: int) -> _Entries:
 def _wide(grid: Grid, layout: Layout) -> _Entries:
     headers = [grid.headers[column] for column in layout.values]
     stated = (_UNIT.search(text) for text in (*headers, *grid.notes))
-    units = {(found[1] or found[2]).lower() for found in stated if found} or {"wh"}
+    units = {found[1].lower() for found in stated if found} or {"wh"}
     if units not in ({"wh"}, {"mwh"}):
         problem = f"the values are in {' and '.join(sorted(units))}. Give all as secondary Wh, or all as MWh."
         raise InputError(grid.file, grid.header_place, problem)

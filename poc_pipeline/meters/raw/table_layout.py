@@ -62,8 +62,7 @@ class Layout:
         cells.refuse(off_grid, "does not start a block of 15 or 5 minutes.")
         times = times.take(rows).reset_index(drop=True)
         minutes = times.dt.minute.to_numpy()
-        if len(set(times.head(10_000))) > 2 and not (minutes % 30).any():
-            problem = "no time is at a quarter past or a quarter to. Give blocks of 15 or 5 minutes."
+        if problem := _doubt_about(pd.DatetimeIndex(times.unique())):
             raise InputError(grid.file, grid.header_place, problem)
         if role == "end":
             is_short = np.isin(meters, meters[minutes % 15 > 0])
@@ -80,6 +79,14 @@ class Layout:
         numbers = parse_integers(cells).astype(float)
         cells.refuse(((numbers < 1) | (numbers > 288)).to_numpy(), "is not a block from 1 to 96, or to 288.")
         return midnights + (numbers - 1) * (_FIVE_MINUTES if numbers.max() > 96 else BLOCK)
+
+
+def _doubt_about(times: pd.DatetimeIndex) -> str | None:
+    if len(times) > 2 and not (times.minute % 30).any():
+        return "no time is at a quarter past or a quarter to. Give blocks of 15 or 5 minutes."
+    if times.day.nunique() == 1 < times.month.nunique():
+        return "the dates are whole months apart, so they seem to have the month first. Write the day first."
+    return None
 
 
 def _role(header: str) -> str | None:

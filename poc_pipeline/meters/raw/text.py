@@ -9,11 +9,13 @@ from poc_pipeline.meters.flags import Flag
 from poc_pipeline.meters.raw import scanner
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
 from poc_pipeline.periods import BLOCKS_PER_DAY
+from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
 
 REGISTER_ROLLOVER = 100_000
 
 _USUAL_BYTES_IN_A_DAY = 900
+_LONGEST_LINE = 1000
 _INCOMPLETE = Flag.INCOMPLETE.bits
 _FETCH_AGAIN = "Download the file again, or correct the line."
 # No-break spaces, a typeset minus, and what joining DOS or Windows files leaves between them.
@@ -21,11 +23,14 @@ _STAND_INS = {b"\xef\xbb\xbf": b"", b"\xe2\x88\x92": b"-", b"\xc2\xa0": b" ", b"
 _CONTROLS = (b"\x1a", b"\x0c")
 
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
-_WEEK_HEADER = re.compile(r"\bWEEK\s+FROM\b|\bHRS\s+OF\b", re.IGNORECASE)
+_WEEK_HEADER = re.compile(r"\bWEEK\s+FROM\s+\d{4}\s|\bHRS\s+OF\b", re.IGNORECASE)
+_WORD_WITH_A_DIGIT = r"(?=\S*\d)\S++\s++"
 _DAY_HEADER = re.compile(
-    rf"^\S+(\s+\S*\d\S*){{2,4}}\s+{_DATE}|^\S*[A-Za-z]\S*\d\S*\s+\d{{5}}\.|(\d{{5}}\.\d\s+){{2}}"
+    rf"^\S++\s++({_WORD_WITH_A_DIGIT}){{2,4}}{_DATE}|^(?=\S*[A-Za-z]){_WORD_WITH_A_DIGIT}\d{{5}}\."
 )
-_DATA_ROW = re.compile(r"[+-]\d+[.,]\d+(?![-/.\d])|^\d\d?[\s*zar]+\d\d?(?![\d/.:-])|^(?:0[048]|1[26]|20)\s*$")
+_DATA_ROW = re.compile(
+    r"(?<![A-Za-z])[+-]\d+[.,]\d+(?![-/.\d])|^\d\d?[\s*zar]+\d\d?(?![\d/.:-])|^(?:0[048]|1[26]|20)\s*$"
+)
 _ROW_WORD = re.compile(r"[*zar]*(\d\d?[*zar]*)?([+-]?\d+\.\d+|[+-]\d+)?[*zar]*", re.IGNORECASE)
 
 
@@ -40,7 +45,7 @@ def read_text(source: Source) -> MeterDays:
             break
         room *= 2
     for number, start, end in others:
-        if damage := _damage(data[start : min(end, start + 2000)].decode("latin-1")):
+        if damage := _damage(data[start : min(end, start + _LONGEST_LINE)].decode("latin-1")):
             raise InputError(source.name, f"line {number}", f"{damage} {_FETCH_AGAIN}")
     if stop == scanner.ROW_OUT_OF_ORDER and filled and _is_short(blocks[3][count - 1, :filled]):
         problem = f"this row is cut off: its readings stop at {_clock(filled)}. {_FETCH_AGAIN}"
@@ -88,9 +93,9 @@ def _damage(line: str) -> str | None:
     """What is wrong with a line that was meant to hold data, or None for a title."""
     if _WEEK_HEADER.search(line):
         layout = "WEEK FROM 0000 HRS OF dd-mm-yy TO HHMM HRS OF dd-mm-yy"
-        return f'the week header "{line[:80]}" does not read as "{layout}".'
+        return f'the week header {quoted(line, 80)} does not read as "{layout}".'
     if _DAY_HEADER.search(line):
-        return f'the day header "{line[:80]}" is not a serial, three registers and a date as dd-mm-yy.'
+        return f"the day header {quoted(line, 80)} is not a serial, three registers and a date as dd-mm-yy."
     if not _DATA_ROW.search(line):
         return None
     for word in line.split():
@@ -120,6 +125,6 @@ def _why_stopped(stop: int, filled: int) -> str:
         "A row is missing, repeated or cut off.",
         scanner.SHORT_DAY: f"the day is cut off at {reached}, and it is not the day of the download.",
         scanner.SHORT_NUMBER: "a value has fewer decimals than all before it, so it looks cut off.",
-        scanner.STRAY_DATE: "this date does not fit its week header. Dates must have the day first.",
+        scanner.STRAY_DATE: "this date does not fit its week header, or the day before. Dates must have the day first.",
     }[stop]
     return f"{problem} {_FETCH_AGAIN}"

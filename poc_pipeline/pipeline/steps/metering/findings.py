@@ -80,6 +80,8 @@ def meter_findings(build: Build) -> pd.DataFrame:
     energy = LocationEnergy(stored_data(build), metering)
     tolerances = Tolerances(**build.parameters(SECTION))
     findings = examine(energy, np.ones(len(energy.blocks), bool), buses, accounts_of(build), tolerances)
+    if build.parameter("metering.missing_as_zero"):
+        findings["stops_week"] &= findings.cause == Cause.CONFLICTING_DUPLICATE
     for check, causes in _CAUSES_OF.items():
         found = findings[findings.cause.isin(causes)]
         named = [f"{row.location or row.meter or row.detail} ({row.cause})" for row in found.itertuples()]
