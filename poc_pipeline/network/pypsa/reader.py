@@ -65,7 +65,7 @@ class PypsaNetwork:
         return float(taken_mw[loads.active(self._period(snapshot))].sum())
 
     def case(self, snapshot: int) -> Case:
-        notes = list(self._files.notes)
+        notes: list[str] = []
         with np.errstate(all="ignore"):
             links, link_loads = self._links(snapshot)
             units = pd.concat([self._units(kind, snapshot) for kind in _UNIT_KINDS], ignore_index=True)
@@ -80,7 +80,9 @@ class PypsaNetwork:
             }
         if len(self._other_carriers):
             notes.append(f"Links to other carriers count as load: bus {listing(list(self._other_carriers))}.")
-        return assemble(self._files.name, BASE_MVA, tables, notes)
+        if len(self._gear["loads"]) and not self._gear["loads"].has("p_set"):
+            notes.append("No load has a p_set, so none takes MW. Check that the series of loads is there.")
+        return assemble(self._files.name, BASE_MVA, tables, [*self._files.notes, *notes])
 
     def _period(self, snapshot: int) -> float | None:
         return None if np.isnan(self._periods[snapshot]) else self._periods[snapshot]
