@@ -28,7 +28,8 @@ def asset_registers(flows: Flows, short_term: pd.DataFrame) -> dict[str, pd.Data
     own_mw = injection_mw(grid.peak) * (grid.buses["injector"] == grid.buses["state"])
     drawal_mw = (withdrawal_mw(grid.peak) - own_mw).groupby(grid.buses["state"]).sum()[grid.states.index]
     assets = _assets(grid, drawal_mw.clip(lower=0))
-    dearest = assets[assets["kind"] == "ac_line"].nlargest(1, "ytc_rs")
+    by_cost = assets[assets["kind"].isin(["ac_line", "dedicated"])].sort_values("ytc_rs", kind="stable")
+    dearest = by_cost.drop_duplicates("kind", keep="last")
     revisions = dearest[["asset"]].assign(
         notified_on="2019-05-20",
         effective_from=START.isoformat(),

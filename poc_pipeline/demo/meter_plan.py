@@ -9,7 +9,7 @@ import numpy as np
 from poc_pipeline.demo.flows import Boundary, Flows
 from poc_pipeline.demo.grids.grid import Role, injection_mw, withdrawal_mw
 
-USUAL_METERS_FOR_A_BOUNDARY = 3.5
+USUAL_METERS_FOR_A_BOUNDARY = 2.5
 MOST_ENDS_AT_A_BUS = 12
 # Both ends of a line are metered only where its loss is clear of the meters' errors.
 LINE_LOSS_RANGE = (0.003, 0.04)
