@@ -10,20 +10,15 @@ from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
 
 _SCHEMES = {"postgres": ("postgresql://", "postgres://"), "redis": ("redis://", "rediss://")}
 _SECONDS_TO_CONNECT = 5
-
-
-@dataclass(frozen=True)
-class Address:
-    """`written` is the URL, or `{env = "NAME"}`, which keeps a password out of the data root."""
-
-    url: str
-    written: str | dict[str, str]
+# Dagster gets the URLs through these, since its UI shows dagster.yaml to everyone, passwords and all.
+POSTGRES_VARIABLE = "POC_DAGSTER_POSTGRES_URL"
+REDIS_VARIABLE = "POC_DAGSTER_REDIS_URL"
 
 
 @dataclass(frozen=True)
 class Cluster:
-    postgres: Address
-    redis: Address
+    postgres: str
+    redis: str
 
     @classmethod
     def of(cls, root: DataRoot) -> "Cluster | None":
@@ -39,12 +34,17 @@ class Cluster:
             raise _error(root, "this needs the cluster extra. Install poc-pipeline[cluster].")
         return cluster
 
+    def export(self) -> None:
+        # SQLAlchemy's default driver is not the one that dagster-postgres installs.
+        os.environ[POSTGRES_VARIABLE] = f"postgresql+psycopg2://{self.postgres.partition('://')[2]}"
+        os.environ[REDIS_VARIABLE] = self.redis
+
     def check_postgres(self) -> None:
         """Dagster would try again for a while, and then give a traceback."""
         import psycopg2
 
         try:
-            psycopg2.connect(self.postgres.url, connect_timeout=_SECONDS_TO_CONNECT).close()
+            psycopg2.connect(self.postgres, connect_timeout=_SECONDS_TO_CONNECT).close()
         except psycopg2.OperationalError as error:
             raise _unreachable("PostgreSQL", str(error)) from None
         except psycopg2.Error:
@@ -55,7 +55,7 @@ class Cluster:
         import redis
 
         try:
-            with redis.Redis.from_url(self.redis.url, socket_connect_timeout=_SECONDS_TO_CONNECT) as client:
+            with redis.Redis.from_url(self.redis, socket_connect_timeout=_SECONDS_TO_CONNECT) as client:
                 client.ping()
         except redis.RedisError as error:
             raise _unreachable("Redis", str(error)) from None
@@ -63,7 +63,8 @@ class Cluster:
             raise _unreachable("Redis", "the URL is not well formed") from None
 
 
-def _address(root: DataRoot, key: str) -> Address:
+def _address(root: DataRoot, key: str) -> str:
+    """A URL, or `{env = "NAME"}`, which keeps a password out of the data root."""
     written: Any = root.settings.cluster.get(key)
     url = written
     if isinstance(written, dict) and list(written) == ["env"] and isinstance(written["env"], str):
@@ -72,7 +73,7 @@ def _address(root: DataRoot, key: str) -> Address:
             raise _error(root, f"{key} is to come from {written['env']}, which is not set. Export it.")
     if not isinstance(url, str) or not url.startswith(_SCHEMES[key]):
         raise _error(root, f'{key} must be a URL that starts {_SCHEMES[key][0]}, or {{env = "NAME"}}.')
-    return Address(url, written)
+    return url
 
 
 def _error(root: DataRoot, problem: str) -> InputError:

@@ -9,7 +9,7 @@ from typing import Any
 from filelock import FileLock
 
 from poc_pipeline.errors import PocError
-from poc_pipeline.orchestration.cluster import Cluster
+from poc_pipeline.orchestration.cluster import POSTGRES_VARIABLE, REDIS_VARIABLE, Cluster
 from poc_pipeline.orchestration.instance import Instance
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.pipeline.root import DataRoot
@@ -27,12 +27,13 @@ def open_instance(root: DataRoot, home: Path | None = None) -> Instance:
     cluster = Cluster.of(root)
     if cluster:
         cluster.check_postgres()
+        cluster.export()
     home.mkdir(exist_ok=True)
     # Two processes that find no tables would both make them.
     with FileLock(home / "setup.lock"):
         if not cluster:
             _create_databases(home / "history")
-        _write_settings(home, _on_cluster(cluster) if cluster else _on_one_machine(home / "history"))
+        _write_settings(home, _on_cluster() if cluster else _on_one_machine(home / "history"))
         return _opened(home)
 
 
@@ -83,10 +84,10 @@ def _on_one_machine(databases: Path) -> dict[str, Any]:
     }
 
 
-def _on_cluster(cluster: Cluster) -> dict[str, Any]:
-    redis = cluster.redis.written
+def _on_cluster() -> dict[str, Any]:
+    redis = {"env": REDIS_VARIABLE}
     return {
-        "storage": {"postgres": {"postgres_url": cluster.postgres.written}},
+        "storage": {"postgres": {"postgres_url": {"env": POSTGRES_VARIABLE}}},
         "run_launcher": _plugin("dagster_celery.launcher", "CeleryRunLauncher", broker=redis, backend=redis),
         # The workers are the limit, and a run counts as starting while it waits for one.
         "concurrency": {"runs": {"max_concurrent_runs": -1}},

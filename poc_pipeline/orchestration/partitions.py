@@ -15,6 +15,8 @@ _FIRST_MOMENTS = {
     Cadence.MONTH: "0 0 1 * *",
     Cadence.QUARTER: "0 0 1 1,4,7,10 *",
 }
+# A schedule's request is judged as at its tick, however long ago that was.
+_THIS_AND_NEXT = 2
 
 
 def partitions_of(root: DataRoot, cadence: Cadence) -> dg.TimeWindowPartitionsDefinition:
@@ -26,7 +28,9 @@ def partitions_of(root: DataRoot, cadence: Cadence) -> dg.TimeWindowPartitionsDe
         fmt="%Y-%m-%d",
         timezone=TIMEZONE,
         # Dagster hides a period until it has ended, and rates are set before their quarter begins.
-        end_offset=len(periods_between(cadence, datetime.now(IST).date(), last.last_day)),
+        end_offset=max(
+            len(periods_between(cadence, datetime.now(IST).date(), last.last_day)), _THIS_AND_NEXT
+        ),
     )
 
 

@@ -90,4 +90,5 @@ def _preview(root: DataRoot, table: Table, manifest: Manifest) -> str:
     with pq.ParquetFile(root.store.table_path(table.name, stored.sha256)) as file:
         head = next(file.iter_batches(PREVIEW_ROWS, columns=table.columns[1:])).to_pandas()
     shown = f"the first {len(head)} of " if stored.rows > len(head) else ""
-    return f"**{as_text(table.name)}**, {shown}{stored.rows:,} row{'s' * (stored.rows > 1)}\n\n{markdown_table(head)}"
+    count = f"{stored.rows:,} row{'s' * (stored.rows > 1)}"
+    return f"**{as_text(table.name)}**, {shown}{count}\n\n{markdown_table(head)}"

@@ -2,9 +2,10 @@
 
 import os
 import socket
+import threading
 import time
+import warnings
 from collections.abc import Callable, Collection, Iterable
-from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
@@ -13,20 +14,23 @@ from dagster._core.definitions.reconstruct import ReconstructableRepository
 from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.cluster import Cluster
 from poc_pipeline.orchestration.home import DEFINITIONS_MODULE, environment, open_instance
+from poc_pipeline.orchestration.lanes import Board
 from poc_pipeline.orchestration.policy import Policy
 from poc_pipeline.orchestration.reports import RunReport, report_of
-from poc_pipeline.orchestration.runs import FROM_OUR_CODE, QUIET, Runner
+from poc_pipeline.orchestration.runner import FROM_OUR_CODE, QUIET, Runner
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import in_running_order, steps_to_run, waiting_lists
+from poc_pipeline.pipeline.planning import steps_to_run, waiting_lists
 from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
 
 if TYPE_CHECKING:
     from celery import Celery
 
-_SECONDS_BETWEEN_LOOKS = 0.25
+_PARTITION_TAG = "dagster/partition"
+_MOST_RUNS_SENT = 32
+_SECONDS_BETWEEN_LOOKS = 1
 _SECONDS_BETWEEN_ROLL_CALLS = 15
 _SECONDS_FOR_A_WORKER_TO_ANSWER = 20
 
@@ -44,14 +48,18 @@ def work(root: DataRoot, runs_at_once: int, tell: Callable[[str], None]) -> None
             f"{root.path / SETTINGS_FILE} has no [cluster] table, so there is no queue to work on."
         )
     cluster.check_redis()
+    from celery.signals import task_postrun
     from dagster_celery.tasks import create_execute_job_task
 
     os.environ.update(environment(root))
     with open_instance(root) as instance:
         app = _celery_of(instance)
     create_execute_job_task(app)
+    task_postrun.connect(lambda kwargs, **_: tell(_how_it_ended(root, kwargs)), weak=False)
     _import_ahead()
-    app.conf.update(broker_connection_retry_on_startup=True, worker_prefetch_multiplier=1)
+    app.conf.update(
+        broker_connection_retry_on_startup=True, worker_prefetch_multiplier=1, worker_redirect_stdouts=False
+    )
     tell("Waiting for runs. Ctrl-C stops the worker once its runs have ended.")
     app.worker_main(
         [
@@ -67,6 +75,14 @@ def work(root: DataRoot, runs_at_once: int, tell: Callable[[str], None]) -> None
     )
 
 
+def _how_it_ended(root: DataRoot, task: dict[str, Any]) -> str:
+    with open_instance(root) as instance:
+        run = instance.get_run_by_id(task["execute_job_args_packed"]["pipeline_run_id"])
+    if run is None:
+        return "A run came from another data root. Give each root a Redis database of its own."
+    return f"Ran {run.job_name} {run.tags.get(_PARTITION_TAG, '')}: {run.status.value.lower()}."
+
+
 def _import_ahead() -> None:
     """Each run's process is forked from the worker, and inherits what that has imported."""
     import pandera.pandas  # noqa: F401
@@ -78,79 +94,81 @@ def catch_up_on_workers(
     runner: Runner, periods: Iterable[Period], states: Collection[str], policy: Policy, progress: Progress
 ) -> list[RunReport]:
     """As `Runner.catch_up`, with each run sent out as soon as the periods that it could read are done."""
-    waiting = waiting_lists(runner.steps, periods)
-    order = TopologicalSorter(waiting)
-    order.prepare()
-    reports: dict[Period, RunReport] = {}
-    with _Dispatcher(runner, policy) as dispatcher:
-        while order.is_active():
-            inputs = LiveInputs(runner.root, runner.steps)
-            finished = dispatcher.collect()
-            for period in in_running_order(order.get_ready()):
-                if names := steps_to_run(runner.steps, inputs, period, states):
-                    dispatcher.send(period, runner.with_publications(period, names))
-                else:
-                    finished.append(RunReport(period, ()))
-            reports |= {report.period: report for report in finished}
-            order.done(*(report.period for report in finished))
-            progress(len(reports), len(waiting))
-            time.sleep(0 if finished else _SECONDS_BETWEEN_LOOKS)
-    return [reports[period] for period in waiting if reports[period].assets]
+    board = Board(waiting_lists(runner.steps, periods), progress)
+    dispatcher = _Dispatcher(runner, states, policy, board.stopped)
+    dispatcher.call_the_roll()
+    for _ in range(_MOST_RUNS_SENT):
+        board.work_in_background(lambda: dispatcher.run)
+    try:
+        return [report for report in board.reports() if report.assets]
+    finally:
+        dispatcher.withdraw()
 
 
 class _Dispatcher:
-    def __init__(self, runner: Runner, policy: Policy) -> None:
+    def __init__(
+        self, runner: Runner, states: Collection[str], policy: Policy, stopped: threading.Event
+    ) -> None:
         self._runner = runner
         self._instance = runner.instance
+        self._states = states
         self._policy = policy
-        self._sent: dict[str, tuple[Period, list[str]]] = {}
+        self._stopped = stopped
+        self._sent: list[str] = []
         self._next_roll_call = 0.0
+        self._lock = threading.Lock()
 
-    def __enter__(self) -> "_Dispatcher":
-        return self
+    def run(self, period: Period) -> RunReport:
+        runner = self._runner
+        with self._lock:
+            names = steps_to_run(runner.steps, LiveInputs(runner.root, runner.steps), period, self._states)
+            if not names or self._stopped.is_set():
+                return RunReport(period, ())
+            names = runner.with_publications(period, names)
+            run_id = self._send(period, names)
+        while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS) and not self._has_ended(run_id):
+            self.call_the_roll()
+        events = [entry.dagster_event for entry in self._instance.all_logs(run_id) if entry.dagster_event]
+        return report_of(runner.root.store, period, names, events)
 
-    def __exit__(self, *_: object) -> None:
-        """After Ctrl-C, runs under way finish and those in the queue never start."""
-        for run in self._runs(dg.DagsterRunStatus.STARTING):
-            self._instance.report_run_canceled(run, "The backfill was stopped.")
+    def call_the_roll(self) -> None:
+        with self._lock:
+            if time.monotonic() < self._next_roll_call:
+                return
+            self._next_roll_call = time.monotonic() + _SECONDS_BETWEEN_ROLL_CALLS
+            self._instance.fail_dead_runs()
+            control = _celery_of(self._instance).control
+            # A worker that is just starting hears only the calls made after it has connected.
+            if not any(control.ping(timeout=1, limit=1) for _ in range(_SECONDS_FOR_A_WORKER_TO_ANSWER)):
+                raise PocError(
+                    "No worker answers. Start `poc worker` on this data root, then run this again."
+                )
 
-    def send(self, period: Period, names: list[str]) -> None:
+    def withdraw(self) -> None:
+        """After Ctrl-C or an error, runs under way finish and those in the queue never start."""
+        with self._lock:
+            for run in self._instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTING])):
+                if run.run_id in self._sent:
+                    self._instance.report_run_canceled(run, "The backfill was stopped.")
+
+    def _send(self, period: Period, names: list[str]) -> str:
         job = self._runner.job(period.cadence)
         code = ReconstructableRepository.for_module(DEFINITIONS_MODULE, "defs")
         selection = self._runner.selection(period.cadence, names)
         run = self._instance.create_run_for_job(
             job,
             run_config=QUIET,
-            tags={"dagster/partition": period.key} | FROM_OUR_CODE | self._policy.tags,
+            tags={_PARTITION_TAG: period.key} | FROM_OUR_CODE | self._policy.tags,
             asset_selection=frozenset(selection) if selection else None,
             job_code_origin=code.get_reconstructable_job(job.name).get_python_origin(),
         )
-        self._sent[run.run_id] = (period, names)
-        self._instance.launch_run(run.run_id, None)  # type: ignore[arg-type]  # Celery's launcher needs no workspace
+        self._sent.append(run.run_id)
+        with warnings.catch_warnings():
+            # dagster-celery declares its task again for each run.
+            warnings.filterwarnings("ignore", "Task name 'execute_job' is already registered")
+            self._instance.launch_run(run.run_id, None)  # type: ignore[arg-type]  # it needs no workspace
+        return run.run_id
 
-    def collect(self) -> list[RunReport]:
-        """Reports of the runs that have ended since the last call."""
-        self._call_the_roll()
-        status = dg.DagsterRunStatus
-        reports = []
-        for run in self._runs(status.SUCCESS, status.FAILURE, status.CANCELED):
-            events = [
-                entry.dagster_event for entry in self._instance.all_logs(run.run_id) if entry.dagster_event
-            ]
-            reports.append(report_of(self._runner.root.store, *self._sent.pop(run.run_id), events))
-        return reports
-
-    def _runs(self, *statuses: dg.DagsterRunStatus) -> list[dg.DagsterRun]:
-        if not self._sent:
-            return []
-        return list(self._instance.get_runs(dg.RunsFilter(run_ids=list(self._sent), statuses=statuses)))
-
-    def _call_the_roll(self) -> None:
-        if time.monotonic() < self._next_roll_call:
-            return
-        self._instance.fail_dead_runs()
-        control = _celery_of(self._instance).control
-        # A worker that is just starting hears only the calls made after it has connected.
-        if not any(control.ping(timeout=1, limit=1) for _ in range(_SECONDS_FOR_A_WORKER_TO_ANSWER)):
-            raise PocError("No worker answers. Start `poc worker` on this data root, then run this again.")
-        self._next_roll_call = time.monotonic() + _SECONDS_BETWEEN_ROLL_CALLS
+    def _has_ended(self, run_id: str) -> bool:
+        run = self._instance.get_run_by_id(run_id)
+        return run is None or run.is_finished

@@ -3,7 +3,7 @@ import pytest
 
 from poc_pipeline.audit.markdown import as_text
 from poc_pipeline.orchestration.home import open_instance
-from poc_pipeline.orchestration.runs import open_runner
+from poc_pipeline.orchestration.runner import open_runner
 from poc_pipeline_tests.orchestration.toy_root import FIRST, SPAN, hashes, outcomes
 
 WEEK = FIRST.key

@@ -8,7 +8,7 @@ import pytest
 from poc_pipeline.orchestration import sensor
 from poc_pipeline.orchestration.assembly import build_definitions
 from poc_pipeline.orchestration.home import open_instance
-from poc_pipeline.orchestration.runs import QUIET
+from poc_pipeline.orchestration.runner import QUIET
 from poc_pipeline_tests.orchestration.toy_root import FIRST, SECOND, SPAN
 
 

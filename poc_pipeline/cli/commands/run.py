@@ -38,7 +38,7 @@ def run(
     period = root.period(cadence, date)
     chosen = with_upstream(catalog(), cadence, upto) if upto else None
     with progress(f"Running the {period}") as advance:
-        from poc_pipeline.orchestration.runs import open_runner
+        from poc_pipeline.orchestration.runner import open_runner
 
         with open_runner(root) as runner:
             report = runner.run(period, chosen and runner.with_publications(period, chosen), progress=advance)
@@ -52,7 +52,7 @@ def rebuild(
 ) -> None:
     """Work out again just the stale results, in order. Final ones stay as they are."""
     from poc_pipeline.orchestration.policy import Policy
-    from poc_pipeline.orchestration.runs import open_runner
+    from poc_pipeline.orchestration.runner import open_runner
     from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.status import survey
 
@@ -81,7 +81,7 @@ def backfill(
     """Work out afresh every period that has its inputs: on the workers, if poc.toml names a cluster."""
     from poc_pipeline.orchestration.cluster import Cluster
     from poc_pipeline.orchestration.policy import Policy
-    from poc_pipeline.orchestration.runs import Runner, open_runner
+    from poc_pipeline.orchestration.runner import Runner, open_runner
     from poc_pipeline.orchestration.workers import catch_up_on_workers
     from poc_pipeline.pipeline.root import DataRoot
 

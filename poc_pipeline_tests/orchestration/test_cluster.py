@@ -1,0 +1,125 @@
+"""Real PostgreSQL, Redis and workers, all on loopback and all started here."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+import dagster as dg
+import pytest
+
+from poc_pipeline.orchestration.home import open_instance
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline_tests.orchestration.processes import eventually, free_port, running, running_poc
+from poc_pipeline_tests.orchestration.toy_root import SPAN, hashes
+from poc_pipeline_tests.support import poc
+
+needs_extra = pytest.mark.skipif(not find_spec("dagster_celery"), reason="the cluster extra is not installed")
+
+
+def program(name):
+    debian = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
+    return (debian[-1] if debian else shutil.which(name)) or pytest.skip(f"{name} is not installed")
+
+
+@contextmanager
+def postgres(log):
+    initdb, server, is_ready = map(program, ("initdb", "postgres", "pg_isready"))
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"cwd": folder}
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
+            options["user"] = "postgres"
+            shutil.chown(folder, "postgres")
+        setup = [initdb, "-D", "db", "-U", "poc", "-A", "trust", "-E", "UTF8", "--no-sync"]
+        subprocess.run(setup, check=True, capture_output=True, **options)
+        command = [server, "-D", "db", "-F", "-h", "127.0.0.1", "-p", port, "-k", folder]
+        with running(command, log, stop=signal.SIGINT, **options):
+            eventually(
+                lambda: (
+                    subprocess.run(
+                        [is_ready, "-q", "-U", "poc", "-h", "127.0.0.1", "-p", str(port)]
+                    ).returncode
+                    == 0
+                )
+            )
+            yield f"postgresql://poc@127.0.0.1:{port}/postgres"
+
+
+@contextmanager
+def redis(log):
+    port = free_port()
+    with running(
+        [program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""], log, cwd=log.parent
+    ):
+        eventually(lambda: "Ready to accept" in log.read_text())
+        yield f"redis://127.0.0.1:{port}/0"
+
+
+@pytest.mark.cluster
+@needs_extra
+def test_two_workers_backfill_the_demo_to_the_hashes_of_one_machine(demo_root, tmp_path, monkeypatch):
+    root = tmp_path / "shared"
+    shutil.copytree(demo_root / "inputs", root / "inputs")
+    with ExitStack() as stack:
+        database = stack.enter_context(postgres(tmp_path / "postgres.log"))
+        monkeypatch.setenv("POC_REDIS", stack.enter_context(redis(tmp_path / "redis.log")))
+        cluster = f'\n[cluster]\npostgres = "{database}"\nredis = {{env = "POC_REDIS"}}\n'
+        (root / "poc.toml").write_text((demo_root / "poc.toml").read_text() + cluster)
+        logs = [tmp_path / f"worker-{number}.log" for number in (1, 2)]
+        for log in logs:
+            stack.enter_context(running_poc("worker", "--data", root, log=log, until="Waiting for runs"))
+        result = poc("backfill", "--data", root)
+        assert result.status == 0, result.err
+        with open_instance(DataRoot.open(root)) as instance:
+            runs = instance.get_runs()
+    assert hashes(root) == hashes(demo_root)
+    assert {run.status for run in runs} == {dg.DagsterRunStatus.SUCCESS}
+    runs_taken = [log.read_text().count("Ran ") for log in logs]
+    assert min(runs_taken) > 0
+    assert sum(runs_taken) == len(runs)
+    assert not (root / "dagster/history").exists()
+    assert os.environ["POC_REDIS"] not in (root / "dagster/dagster.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('postgress = "x"', 'Did you mean "postgres"?'),
+        ('postgres = "postgresql://127.0.0.1/poc"', "redis must be a URL"),
+        ('postgres = 5\nredis = "redis://127.0.0.1"', "postgres must be a URL"),
+        ('postgres = {env = "POC_NEVER_SET"}', "POC_NEVER_SET, which is not set"),
+    ],
+)
+def test_a_mistake_in_the_setting_is_named(toy, table, message):
+    toy.write("poc.toml", f"{SPAN}[cluster]\n{table}\n")
+    result = toy.poc("run", "quarter", "2019-Q2")
+    assert result.status == 1
+    assert message in result.err
+
+
+@needs_extra
+@pytest.mark.parametrize(("command", "server"), [("rebuild", "PostgreSQL"), ("worker", "Redis")])
+def test_a_server_that_is_down_is_named_and_its_password_is_not(toy, command, server):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"poc:made-up@127.0.0.1:{deaf.getsockname()[1]}"
+        toy.write(
+            "poc.toml",
+            f'{SPAN}[cluster]\npostgres = "postgresql://{address}/poc"\nredis = "redis://{address}"\n',
+        )
+        result = toy.poc(command)
+    assert result.status == 1
+    assert f"Cannot reach {server}" in result.err
+    assert "made-up" not in result.err
+
+
+def test_a_worker_needs_a_cluster(toy):
+    result = toy.poc("worker")
+    assert result.status == 1
+    assert "no [cluster] table" in result.err

@@ -1,0 +1,48 @@
+import threading
+from datetime import date
+
+import pytest
+
+from poc_pipeline.errors import PocError
+from poc_pipeline.orchestration.lanes import Board
+from poc_pipeline.orchestration.reports import RunReport
+from poc_pipeline.periods import Cadence, Period
+
+QUARTER, MONTH = (Period(date(2019, 4, 1), cadence) for cadence in (Cadence.QUARTER, Cadence.MONTH))
+WEEKS = MONTH.overlapping(Cadence.WEEK)[:4]
+WAITING = {QUARTER: [], **{week: [QUARTER] for week in WEEKS}, MONTH: [QUARTER, *WEEKS]}
+
+
+def work_in_two_lanes(lane):
+    board = Board(WAITING, lambda done, total: None)
+    board.work_in_background(lambda: lane)
+    board.work(lane)
+    return board.reports()
+
+
+def test_weeks_go_side_by_side_after_their_quarter_and_before_their_month():
+    done, two_at_once = [], threading.Barrier(2, timeout=60)
+
+    def lane(period):
+        assert set(WAITING[period]) <= set(done)
+        if period in WEEKS:
+            two_at_once.wait()
+        done.append(period)
+        return RunReport(period, ())
+
+    assert [report.period for report in work_in_two_lanes(lane)] == list(WAITING)
+    assert len(done) == len(WAITING)
+
+
+def test_an_error_in_either_lane_is_raised_and_nothing_that_waits_on_it_starts():
+    started = []
+
+    def lane(period):
+        started.append(period)
+        if period == WEEKS[1]:
+            raise PocError("bad week")
+        return RunReport(period, ())
+
+    with pytest.raises(PocError, match="bad week"):
+        work_in_two_lanes(lane)
+    assert MONTH not in started
