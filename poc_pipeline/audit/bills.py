@@ -10,6 +10,8 @@ from poc_pipeline.billing.lines import in_bill_order
 from poc_pipeline.errors import PocError, UsageError, did_you_mean
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import IST, Cadence, Period
+from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.common import read_parties
 
@@ -148,3 +150,12 @@ def find_pair(root: DataRoot, first: str, second: str | None) -> tuple[Bills, Bi
             "compare it with."
         )
     return others[-1], current
+
+
+def why_stale(root: DataRoot, bills: Bills) -> str:
+    """If these rest on the latest assessment, and inputs/ has changed since it was made."""
+    if not root.inputs.is_dir():
+        return ""
+    standing = LiveInputs(root, catalog()).standing(catalog().steps["assessed_lines"], bills.month)
+    is_latest = standing.manifest and standing.manifest.revision == bills.assessment.manifest.revision
+    return standing.reason if is_latest else ""

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from poc_pipeline.audit.explain.evidence import setting_text
-from poc_pipeline.audit.records import SHORT_HASH, Record, own_lineage
+from poc_pipeline.audit.records import SHORT_HASH, Record, own_lineage, setting_text
 from poc_pipeline.audit.tree import PAISE, Node, Place, counted, figure
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.outputs.display import day_text
@@ -20,6 +19,7 @@ from poc_pipeline.store.manifest import InputFile
 from poc_pipeline.store.store import Store
 
 Version = TypeVar("Version")
+Stores = tuple[Store, Store]
 _WHERE = ["source_file", "source_row"]
 # Each period has its own files in these folders.
 _PERIODIC = ("dated", "folder")
@@ -62,14 +62,14 @@ def input_changes(then: Record, now: Record, top: int | None) -> Iterator[Node]:
         if pair := _differing(old.parameters[name], new.parameters[name]):
             facts = {"name": name, "before": pair[0], "after": pair[1]}
             yield Node("parameter", name, detail=" → ".join(pair), facts=facts)
-    folders, store = old.folders | new.folders, now.shelf.store
+    folders, stores = old.folders | new.folders, (then.shelf.store, now.shelf.store)
     by_folder: dict[str, list[Node]] = defaultdict(list)
     of_other_days: dict[str, int] = defaultdict(int)
     for key in sorted(old.files.keys() | new.files.keys()):
         before, after, folder = old.files.get(key), new.files.get(key), folders.get(key, "")
         if before and after:
             if files := _differing(before, after):
-                by_folder[folder].append(_changed_file(store, *files, new.registers.get(key), top))
+                by_folder[folder].append(_changed_file(stores, *files, new.registers.get(key), top))
         elif folder and then.period != now.period:
             of_other_days[folder] += 1
         else:
@@ -95,7 +95,7 @@ def _differing(before: list[Version], after: list[Version]) -> tuple[Version, Ve
 
 
 def _changed_file(
-    store: Store, old: InputFile, new: InputFile, register: Register | None, top: int | None
+    stores: Stores, old: InputFile, new: InputFile, register: Register | None, top: int | None
 ) -> Node:
     return Node(
         "file",
@@ -103,7 +103,7 @@ def _changed_file(
         detail=f"it was {old.sha256[:SHORT_HASH]}",
         place=Place(new, new.name),
         facts={"sha256_before": old.sha256},
-        resting_on=_first(_differences(store, old, new, register), top, "row"),
+        resting_on=_first(_differences(stores, old, new, register), top, "row"),
     )
 
 
@@ -114,8 +114,8 @@ def _first(nodes: Iterable[Node], top: int | None, noun: str) -> Iterator[Node]:
         yield Node("rest", counted(count, f"other {noun}"), facts={"count": count})
 
 
-def _differences(store: Store, old: InputFile, new: InputFile, register: Register | None) -> Iterator[Node]:
-    sources = store.archived(old), store.archived(new)
+def _differences(stores: Stores, old: InputFile, new: InputFile, register: Register | None) -> Iterator[Node]:
+    sources = stores[0].archived(old), stores[1].archived(new)
     try:
         tables = [read_register(source, register) for source in sources] if register else None
     except PocError:

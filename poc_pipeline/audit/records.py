@@ -159,3 +159,15 @@ def standing_files(assessment: Record) -> list[InputFile]:
 
 def in_order(files: Iterable[InputFile]) -> list[InputFile]:
     return sorted(set(files), key=lambda file: (file.name, file.sha256))
+
+
+def row_of(table: pd.DataFrame, **wanted: object) -> Any:
+    """The first row with these values, or None."""
+    for column, value in wanted.items():
+        table = table[table[column] == value]
+    return next(table.itertuples(), None)
+
+
+def setting_text(read: ParameterRead) -> str:
+    value = f"{read.value:.12g}" if isinstance(read.value, float) else str(read.value).lower()
+    return f"{value}{'' if read.unit == '%' else ' '}{read.unit}".strip()

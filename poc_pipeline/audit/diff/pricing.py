@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from poc_pipeline.audit.explain.rates import row_of
-from poc_pipeline.audit.records import Record
+from poc_pipeline.audit.records import Record, row_of
 from poc_pipeline.audit.tree import MW, PAISE, RATE_UNIT, figure
 from poc_pipeline.money import PAISE_PER_RUPEE, exact
 from poc_pipeline.rates.pool import poc_paise
@@ -35,11 +34,12 @@ def pricings(assessment: Record, line: Any) -> list[Pricing]:
     if line.component in ("ac_ubc", "ac_bc"):
         return [_ac_share(assessment, line)]
     if line.quantity_unit == "%" or not line.rate_unit:
-        return [_share(line)]
-    rates, own = assessment.parent("rate_slabs") if line.component != "late_generator" else None, _own(line)
+        return [_shared(_own(line), line.pool_paise, line.total_quantity)]
+    own = _own(line)
     plain = Pricing(_at_rate, {"own": own, "rate": _factor(SLAB, "Rate", int(line.rate_rs), RATE_UNIT)})
-    if rates is None:
+    if line.component == "late_generator":
         return [plain]
+    rates = assessment.parent("rate_slabs")
     detailed = _slab(rates, line, own) if line.zone else _flat(rates, line, own)
     return [detailed, plain] if detailed else [plain]
 
@@ -66,16 +66,15 @@ def _of_pool(own: Fraction, pool: Fraction, everyone: Fraction) -> Fraction:
     return pool * own / everyone
 
 
-def _share(line: Any) -> Pricing:
-    return _shared(_own(line), line.pool_paise, line.total_quantity)
+def _at_flat_rate(own: Fraction, pool: Fraction, everyone: Fraction, rounding: Fraction) -> Fraction:
+    return own * (pool / everyone + rounding)
 
 
 def _flat(rates: Record, line: Any, own: Factor) -> Pricing:
-    """The MW are priced at the rounded rate, so the rounding rides with the pool."""
     flat = row_of(rates.table("flat_rates"), component=line.component, region=line.region)
-    pricing = _shared(own, flat.pool_paise, flat.mw)
-    as_rounded = int(getattr(flat, RATE)) * PAISE_PER_RUPEE * exact(flat.mw)
-    return Pricing(_of_pool, {**pricing.factors, "pool": pricing.factors["pool"]._replace(value=as_rounded)})
+    rounding_paise = int(getattr(flat, RATE)) * PAISE_PER_RUPEE - int(flat.pool_paise) / exact(flat.mw)
+    factors = _shared(own, flat.pool_paise, flat.mw).factors
+    return Pricing(_at_flat_rate, {**factors, "rounding": Factor(SLAB, "", rounding_paise, "")})
 
 
 def _shared(own: Factor, pool_paise: int, total_mw: float) -> Pricing:

@@ -44,12 +44,12 @@ def billed_blocks(scope: Scope, line: Any) -> pd.DataFrame:
 
 
 def excess(scope: Scope, line: Any) -> Node:
-    """The largest block is opened, and so is the largest with each kind of flag."""
+    """Of up to 2,976 blocks, the largest is opened, and so is the largest with each kind of flag."""
     blocks = billed_blocks(scope, line).sort_values(["billed_mw", "excess_mw"], ascending=False)
     opened, top = blocks.index, scope.top
     if scope.block is not None:
         opened, top = opened[blocks["block_start"] == scope.block], 0
-    elif top is not None:
+    else:
         opened = opened[:1].union(blocks[blocks["flags"] != ""].drop_duplicates("flags").index)
 
     def describe(row: Any) -> Node:

@@ -10,8 +10,8 @@ from poc_pipeline.audit.explain.assets import assets
 from poc_pipeline.audit.explain.evidence import files, parameters, row_place
 from poc_pipeline.audit.explain.network import usage_of, zone_charge
 from poc_pipeline.audit.explain.quantities import sharing_mw
-from poc_pipeline.audit.explain.rates import row_of
 from poc_pipeline.audit.explain.scope import Scope, shared
+from poc_pipeline.audit.records import row_of
 from poc_pipeline.audit.tree import MW, PAISE, RATE_UNIT, Node, figure, largest
 from poc_pipeline.billing.lines import COMPONENTS
 from poc_pipeline.money import to_paise

@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.audit.records import Record
+from poc_pipeline.audit.records import Record, setting_text
 from poc_pipeline.audit.tree import Node, Place
 from poc_pipeline.outputs.display import day_text
-from poc_pipeline.store.manifest import ParameterRead
 
 OVERRIDDEN = "set in poc.toml"
 
@@ -39,11 +38,6 @@ def parameters(record: Record, *names: str) -> Iterator[Node]:
             marks=basis_marks(read.basis) + [OVERRIDDEN] * read.overridden,
             facts={"name": read.name, "setting": read.value, "clause": read.clause, "basis": read.basis},
         )
-
-
-def setting_text(read: ParameterRead) -> str:
-    value = f"{read.value:.12g}" if isinstance(read.value, float) else str(read.value).lower()
-    return f"{value}{'' if read.unit == '%' else ' '}{read.unit}".strip()
 
 
 def basis_marks(basis: str) -> list[str]:

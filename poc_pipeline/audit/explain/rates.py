@@ -10,6 +10,7 @@ from poc_pipeline.audit.explain.assets import assets
 from poc_pipeline.audit.explain.evidence import files, joined, parameters
 from poc_pipeline.audit.explain.network import zone_charge
 from poc_pipeline.audit.explain.scope import Scope, shared_by_rates
+from poc_pipeline.audit.records import row_of
 from poc_pipeline.audit.tree import MW, PAISE, RATE_UNIT, RS, Node, figure, largest
 from poc_pipeline.money import indian_grouping
 from poc_pipeline.outputs.display import day_text
@@ -18,13 +19,6 @@ from poc_pipeline.rates.zonal import RATE, RAW_RATE
 from poc_pipeline.registers.parties import WITHDRAWAL
 
 _SLAB_RULES = ("slabs.count", "slabs.clip_deviations")
-
-
-def row_of(table: pd.DataFrame, **wanted: object) -> Any:
-    """The first row with these values, or None."""
-    for column, value in wanted.items():
-        table = table[table[column] == value]
-    return next(table.itertuples(), None)
 
 
 @shared_by_rates

@@ -11,9 +11,8 @@ from markupsafe import Markup
 
 from poc_pipeline.audit.bills import Bills, month_text
 from poc_pipeline.audit.explain.bill import Explainer
-from poc_pipeline.audit.explain.evidence import setting_text
 from poc_pipeline.audit.explain.network import usage_of
-from poc_pipeline.audit.records import Shelf, in_order, own_lineage, standing_files
+from poc_pipeline.audit.records import Shelf, in_order, own_lineage, setting_text, standing_files
 from poc_pipeline.audit.report import charts
 from poc_pipeline.audit.report.grid_map import grid_map
 from poc_pipeline.audit.report.tree_html import TreeHtml, with_rupee_signs

@@ -55,14 +55,17 @@ class Inspection:
 
     def slots(self, slots: Iterable[Slot]) -> None:
         """These assets and periods as they now stand, and all that lies behind them."""
-        for slot in slots:
+        wanted = set(slots)
+        for slot in wanted:
             if self.store.pointer_path(*slot).exists():
                 self._pointer(*slot)
         self._follow()
-        periods = {manifest.period for manifest in self.manifests.values()}
-        for path in files_under(self.store.path / "final"):
-            if path.parent.name in {period.isoformat() for period in periods}:
-                self._final(path)
+        wanted |= {(manifest.asset, manifest.period) for manifest in self.manifests.values()}
+        for period in {period for _, period in wanted}:
+            for path in files_under(self.store.final_path("any", period).parent):
+                record = self._final_record(path)
+                if record and any((asset, period) in wanted for asset in record.revisions):
+                    self._final(path, record)
         self._follow()
 
     def finish(self) -> None:
@@ -93,8 +96,8 @@ class Inspection:
             self._manifest(match[1], date.fromisoformat(match[2]), match[3])
         elif kind == "pointer":
             self._pointer(match[1], date.fromisoformat(match[2]))
-        elif kind == "final":
-            self._final(path)
+        elif kind == "final" and (record := self._final_record(path)):
+            self._final(path, record)
 
     def _manifest(self, asset: str, period: date, revision: str) -> Manifest | None:
         path = self.store.manifest_path(asset, period, revision)
@@ -117,16 +120,19 @@ class Inspection:
         if revision and (manifest := self._manifest(asset, period, revision)):
             self.current.setdefault((asset, period), manifest)
 
-    def _final(self, path: Path) -> None:
-        self.checked.add(path)
+    def _final_record(self, path: Path) -> FinalRecord | None:
         try:
             record = FinalRecord.from_bytes(path.read_bytes())
         except (ValueError, RecursionError):
             self.damage[path] = "it has changed since it was written"
-            return
+            return None
         if path != self.store.final_path(record.kind, record.period):
             self.damage[path] = "the record is not the one that its path names"
-            return
+            return None
+        return record
+
+    def _final(self, path: Path, record: FinalRecord) -> None:
+        self.checked.add(path)
         self._finals.append(record)
         for asset, revision in record.revisions.items():
             if manifest := self._manifest(asset, record.period, revision):

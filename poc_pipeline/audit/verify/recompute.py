@@ -94,10 +94,10 @@ def _misstated_parameters(manifest: Manifest) -> Iterator[str]:
     if release_of(manifest.code_version) != release_of(code_version()):
         return
     named = [str(read.value) for read in manifest.parameters if read.name == RULE_SET]
-    books = [RuleBook(name) for name in named or rule_sets()]
+    known = {RULE_SET, *(name for rules in rule_sets().values() for name in rules.parameters)}
     for read in manifest.parameters:
-        is_rule = any(read.name in rules.parameters for rules in rule_sets().values())
-        if is_rule and not read.overridden and not any(_agrees(book, read) for book in books):
+        books = [RuleBook()] if read.name == RULE_SET else map(RuleBook, named or rule_sets())
+        if read.name in known and not read.overridden and not any(_agrees(book, read) for book in books):
             yield f"it gives {read.name} as {read.value} without an override, and the rules do not"
 
 

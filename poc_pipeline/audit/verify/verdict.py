@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from poc_pipeline.audit.explain.evidence import setting_text
-from poc_pipeline.audit.records import SHORT_HASH, Shelf, lineage
+from poc_pipeline.audit.records import SHORT_HASH, Shelf, lineage, setting_text
 from poc_pipeline.audit.tree import counted
 from poc_pipeline.audit.verify.hashes import Inspection
 from poc_pipeline.audit.verify.recompute import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, Replay, replay
@@ -73,6 +72,8 @@ def verify(
             replays.append(replay(root.store, manifest))
         verdict.problems += _failures(replays)
         verdict.findings += _agreement(replays)
+    else:
+        verdict.findings.append("Nothing was recomputed, so this does not show that the results are right.")
     verdict.findings += [*_remarks(manifests), *_digests(current, is_whole=month is None and not is_bundle)]
     return verdict
 

@@ -20,7 +20,7 @@ app = typer.Typer()
 Dic = Annotated[str, typer.Argument(help="The customer, by name or alias.", show_default=False)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Top = Annotated[int, typer.Option(min=1, help="How many of the largest rows to list at each level.")]
-Everything = Annotated[bool, typer.Option("--all", help="List and open every row.")]
+Everything = Annotated[bool, typer.Option("--all", help="List every row.")]
 Bundle = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Read a bundle, and no data root.", show_default=False)
 ]
@@ -74,7 +74,7 @@ def diff(
 
     Given one month, it compares the issued bill with today's assessment, or a draft with the one before.
     """
-    from poc_pipeline.audit.bills import find_bills, find_dic, find_pair, revisions_table
+    from poc_pipeline.audit.bills import find_bills, find_dic, find_pair, revisions_table, why_stale
     from poc_pipeline.audit.diff.effects import difference
     from poc_pipeline.audit.records import Shelf
     from poc_pipeline.audit.text import tree_rows
@@ -95,6 +95,8 @@ def diff(
             print_rows(tree_rows(tree))
         if root.settings.synthetic:
             note("The data is synthetic.")
+        if reason := why_stale(root, now):
+            note(f"The assessment of {now.month.label} is out of date: {reason}. Run `poc rebuild` first.")
 
 
 @app.command()
