@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from poc_pipeline.scenarios.snapshots import ReadSnapshots
 
 _GRID = "Zones, costs and load flow"
-_NOTES = "notes.txt"
-_FILES = "Files of this run: "
 
 
 class ZonesBy(StrEnum):
@@ -160,14 +158,11 @@ def write_results(
     from poc_pipeline.outputs.tables import csv_text
 
     files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(pages or {})
-    written = f"{_FILES}{', '.join(files)}"
-    stale = [name for name in _earlier_files(out / _NOTES) if name not in files and (out / name).exists()]
-    write_files(out, files | {_NOTES: "\n".join([*notes, written, ""])})
-    note(f"Wrote {', '.join(files)} and {_NOTES} to {out}.")
-    if stale:
-        note(f"Left from an earlier run, and not part of this one: {listing(stale)}.")
-
-
-def _earlier_files(notes: Path) -> list[str]:
-    last_line = "".join(Source.read(notes).text().splitlines()[-1:]) if notes.is_file() else ""
-    return last_line.removeprefix(_FILES).split(", ") if last_line.startswith(_FILES) else []
+    files["notes.txt"] = "\n".join([*notes, f"Files of this run: {', '.join(files)}.", ""])
+    write_files(out, files)
+    note(f"Wrote {', '.join(files)} to {out}.")
+    others = sorted(
+        file.name for file in out.iterdir() if file.suffix in (".csv", ".html") and file.name not in files
+    )
+    if others:
+        note(f"Also in the folder, and not from this run: {listing(others)}.")

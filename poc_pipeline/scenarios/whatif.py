@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from poc_pipeline.allocation.agents import injects
 from poc_pipeline.allocation.methods import Method
 from poc_pipeline.allocation.sharing import BRANCH_KEY, PAYER, Allocation
 from poc_pipeline.allocation.study import Study
@@ -45,7 +46,11 @@ def what_if(
     newcomers = _newcomers(edited, after.nodes, new_zones)
     notes = [*old.notes, *before.notes]
     notes += [f"After the change: {note}" for note in (*new.notes, *after.notes) if note not in notes]
-    notes += [*cost_notes, *_balance_notes(old.study, new.study, spread_balance), *_newcomer_notes(newcomers)]
+    notes += [
+        *cost_notes,
+        *_balance_notes(old.study, new.study, newcomers, spread_balance),
+        *_newcomer_notes(newcomers),
+    ]
     return WhatIf(_changes(old_zones, new_zones), newcomers, before, after, notes)
 
 
@@ -110,7 +115,7 @@ def _newcomers(edited: Edited, nodes: pd.DataFrame, zones: pd.DataFrame) -> pd.D
     )[_NEWCOMER]
 
 
-def _balance_notes(old: Study, new: Study, spread_balance: bool) -> list[str]:
+def _balance_notes(old: Study, new: Study, newcomers: pd.DataFrame, spread_balance: bool) -> list[str]:
     before, after = old.solution, new.solution
     references = after.case.buses["bus"].iloc[after.reference]
     was_mw = pd.Series(before.generation_mw, before.case.buses["bus"]).reindex(references, fill_value=0.0)
@@ -119,6 +124,8 @@ def _balance_notes(old: Study, new: Study, spread_balance: bool) -> list[str]:
         for (bus, old_mw), new_mw in zip(was_mw.items(), after.generation_mw[after.reference], strict=True)
     ]
     advice = "" if spread_balance else " --balance generators moves all generators instead."
+    if not spread_balance and newcomers["bus"][injects(newcomers)].isin(references).any():
+        advice = f" A generator added there only displaces the units beside it.{advice}"
     return [
         f"Reference bus {listing(moves, 5)}.{advice}",
         f"The loss goes from {before.loss_mw:,.2f} to {after.loss_mw:,.2f} MW.",

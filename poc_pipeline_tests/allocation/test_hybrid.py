@@ -230,3 +230,10 @@ def test_too_many_zones_are_refused(monkeypatch):
     monkeypatch.setattr(sharing, "MAX_BRANCH_PAYER_PAIRS", 8)
     with pytest.raises(PocError, match="3 zones and sides on 3 branches"):
         branch_usage(*stages(solve_load_flow(radial())), zones=["a", "b", "c"])
+
+
+def test_a_load_that_its_own_bus_supplies_pays_exactly_nothing_for_usage():
+    allocation = Method.HYBRID.allocate(study_of(case_named("case118")))
+    by_usage_rs = allocation.nodes["charge_rs"] - allocation.nodes["unused_rs"]
+    assert (by_usage_rs == 0).any()
+    assert by_usage_rs[by_usage_rs != 0].min() > 1

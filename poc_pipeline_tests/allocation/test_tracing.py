@@ -11,7 +11,7 @@ from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline_tests.allocation.studies import random_grid
 from poc_pipeline_tests.network.grids import small_case, solved
 
-# Bialek, "Tracing the flow of electricity" (1996), with the buses counted from 0.
+# Bialek's four-bus case, with the buses counted from 0.
 AGENTS = pd.DataFrame({"side": ["injection"] * 2 + ["withdrawal"] * 2, "mw": [400.0, 114, 300, 200]})
 SENDER, RECEIVER = np.array([0, 0, 0, 1, 3]), np.array([1, 2, 3, 3, 2])
 SENT, RECEIVED = np.array([60.0, 225, 115, 173, 83]), np.array([59.0, 218, 112, 171, 82])
