@@ -101,7 +101,7 @@ def test_the_undamaged_files_solve():
 
 def test_a_folder_that_lost_its_series_of_loads_says_so():
     tables = {name: text for name, text in CSV_FOLDER.items() if name != "loads-p_set"}
-    assert "No load has a p_set" in read_case(csv_sources(tables)).notes[0]
+    assert "No load has a p_set" in read_case(csv_sources(tables)).notes[-1]
 
 
 @pytest.mark.parametrize(("name", "text"), [("grid.raw", RAW), ("grid.m", MATPOWER)], ids=["raw", "matpower"])
