@@ -13,7 +13,8 @@ def test_a_weeks_meters_set_the_loss_two_weeks_on_with_the_slabs_of_that_quarter
                abs(a.loss_pct - greatest(w.loss_pct / 2 + s.offset_pct, 0)) AS gap_pct
         FROM scheduling_losses a
         JOIN weekly_losses w USING (week, region)
-        JOIN loss_slabs s ON (s.zone, s.side, s.quarter) = (a.zone, a.side, date_trunc('quarter', applies_week))
+        JOIN loss_slabs s USING (zone, side)
+        WHERE s.quarter = date_trunc('quarter', applies_week)
         """,
         demo_root,
     )
