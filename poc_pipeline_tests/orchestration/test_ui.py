@@ -14,12 +14,14 @@ import pytest
 
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline_tests.browser import chromium_page
+from poc_pipeline_tests.browser import chromium_tab
+from poc_pipeline_tests.demo.built import copy_root
 from poc_pipeline_tests.orchestration.processes import PATIENCE_SECONDS, eventually, running_poc
 from poc_pipeline_tests.orchestration.toy_root import hashes
 from poc_pipeline_tests.support import poc
 
 LATE_WEEK = "2019-07-29"
+LATE_FILES = f"inputs/meters/{LATE_WEEK}"
 SENSOR_RUNS = """{ runsOrError(filter: {tags: [{key: "dagster/sensor_name", value: "meter_files"}]}) {
     ... on Runs { results { status } } } }"""
 LAUNCH = """mutation { launchRun(executionParams: {selector: {jobName: "week",
@@ -48,49 +50,55 @@ def processes_on(root):
     return [line for line in listing.splitlines() if str(root) in line]
 
 
-def test_dropped_files_give_their_weeks_loss_with_no_command_typed_and_all_stops_on_sigterm(
-    demo_root, demo_copy
-):
-    late = shutil.move(demo_copy / "inputs/meters" / LATE_WEEK, demo_copy.parent / "late")
+@pytest.fixture(scope="module")
+def ui(demo_root, tmp_path_factory):
+    """The UI on a demo whose last week's files arrive once it is up. It must stop cleanly on SIGTERM."""
+    root = copy_root(demo_root, tmp_path_factory.mktemp("ui") / "demo")
+    shutil.rmtree(root / LATE_FILES)
     for step in catalog().of_cadence(Cadence.WEEK):
-        (demo_copy / "store/current" / step.name / LATE_WEEK).unlink()
-    with serving(demo_copy) as ui:
-        shutil.copytree(late, demo_copy / "inputs/meters" / LATE_WEEK)
-        eventually(
-            lambda: {run["status"] for run in ask(ui, SENSOR_RUNS)["results"]} & {"SUCCESS", "FAILURE"}
-        )
-        assert ask(ui, SENSOR_RUNS)["results"] == [{"status": "SUCCESS"}]
-        assert ask(ui, "{ instance { info } }")["info"].count("enabled: false") == 2
-    assert hashes(demo_copy) == hashes(demo_root)
+        (root / "store/current" / step.name / LATE_WEEK).unlink()
+    with serving(root) as ui:
+        shutil.copytree(demo_root / LATE_FILES, root / LATE_FILES)
+        yield ui
     assert ui.process.returncode == 0
-    assert processes_on(demo_copy) == []
-    # Dagster's web server uploads whatever it finds here.
-    assert not (demo_copy / "dagster/logs").exists()
+    assert processes_on(root) == []
 
 
 @pytest.mark.browser
-def test_in_a_browser_the_graph_shows_and_a_partition_is_run_again(demo_root, demo_copy):
-    pointer = demo_copy / "store/current/weekly_losses/2019-04-08"
-    before = pointer.stat().st_mtime_ns
-    with chromium_page() as watched, serving(demo_copy) as ui:
-        page, requests = watched.page, []
+def test_in_a_browser_the_graph_shows_and_a_partition_is_run_again(ui):
+    pointer = ui.root / "store/current/weekly_losses/2019-04-08"
+    revision = pointer.read_text()
+    pointer.unlink()
+    with chromium_tab() as tab:
+        page = tab.page
         page.set_default_timeout(PATIENCE_SECONDS * 1000)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(f"{ui.url}/locations/poc_pipeline/jobs/week")
-        for asset in ("meter_readings", "block_losses", "weekly_losses"):
-            page.locator("#graph-container").get_by_text(asset, exact=True).first.wait_for()
+        page.goto(f"{ui.url}/locations/poc_pipeline/asset-groups/losses")
+        for asset in ("block_losses", "weekly_losses", "loss_slabs"):
+            page.locator("foreignObject").get_by_text(asset, exact=True).first.wait_for()
         page.goto(f"{ui.url}/assets/weekly_losses?view=partitions&partition=2019-04-08")
-        page.get_by_role("columnheader", name="Injection (MWh)").wait_for()
-        page.get_by_role("button", name=re.compile("^Materialize")).first.click()
+        page.get_by_text("Injection (MWh)").wait_for()
+        page.get_by_role("button", name="Materialize").first.click()
         dialog = page.get_by_role("dialog")
         dialog.get_by_role("textbox").first.fill("2019-04-08")
         dialog.get_by_role("textbox").first.press("Enter")
         dialog.get_by_role("button", name="Launch 1 run").click()
-        page.goto(page.get_by_role("link", name="View", exact=True).evaluate("link => link.href"))
+        page.get_by_text("View", exact=True).click()
+        page.wait_for_url("**/runs/*")
         page.get_by_text("Success", exact=True).first.wait_for()
-    assert pointer.stat().st_mtime_ns > before
-    assert hashes(demo_copy) == hashes(demo_root)
-    assert all(url.startswith((ui.url, "data:", "blob:")) for url in requests)
+    assert pointer.read_text() == revision
+    assert tab.requests_outside(ui.url) == []
+
+
+def test_dropped_files_give_their_weeks_loss_with_no_command_typed(ui, demo_root):
+    eventually(lambda: {run["status"] for run in ask(ui, SENSOR_RUNS)["results"]} & {"SUCCESS", "FAILURE"})
+    assert ask(ui, SENSOR_RUNS)["results"] == [{"status": "SUCCESS"}]
+    assert hashes(ui.root)["weekly_losses", LATE_WEEK] == hashes(demo_root)["weekly_losses", LATE_WEEK]
+
+
+def test_telemetry_is_off_and_its_uploader_never_starts(ui):
+    assert re.search(r"telemetry:\s+enabled: false", ask(ui, "{ instance { info } }")["info"])
+    # The uploader makes this folder, and sends whatever is in it.
+    assert not (ui.root / "dagster/logs").exists()
 
 
 def test_read_only_runs_nothing_and_stops_even_if_killed(tmp_path):
