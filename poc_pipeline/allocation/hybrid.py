@@ -25,11 +25,7 @@ def nodal_sensitivities(solution: Solution, trace: Trace) -> pd.DataFrame:
 
 def flow_sweep(solution: Solution, trace: Trace, sensitivities: pd.DataFrame) -> Sweep:
     """The change in the MW entering each branch at its sending end, for one more MW at each node."""
-    linear, forward = solution.linearisation, flows_of(solution).forward
-    both_ends = sparse.vstack([linear.p_from, linear.p_to], format="csr")
-    sending_ends = both_ends[np.arange(len(forward)) + np.where(forward, 0, len(forward))]
-    ratio = sensitivities["slack_mw_per_mw"].to_numpy()
-    return _traced_slack(solution, trace).sweep(linear.factors, linear.angle_index, sending_ends, ratio)
+    return _sweep(solution, _traced_slack(solution, trace), sensitivities)
 
 
 def branch_usage(
@@ -73,10 +69,9 @@ def nodal_charges(
 
 
 def allocate(study: Study) -> Allocation:
-    solution, trace = study.solution, study.trace
-    sensitivities = nodal_sensitivities(solution, trace)
-    nodes = study.nodes.assign(**sensitivities)
-    sweep = flow_sweep(solution, trace, sensitivities)
+    solution, slack = study.solution, _traced_slack(study.solution, study.trace)
+    nodes = study.nodes.assign(**marginal_losses(solution, slack))
+    sweep = _sweep(solution, slack, nodes)
     usage = Usage(sweep, nodes, solution.case.branches, flows_of(solution).received_mw, study.options.by_zone)
     return usage.share(study.cost_rs)
 
@@ -84,3 +79,11 @@ def allocate(study: Study) -> Allocation:
 def _traced_slack(solution: Solution, trace: Trace) -> Slack:
     case = solution.case
     return slack_of(trace.agents, case.positions(trace.agents["bus"]), len(case.buses), trace.supply)
+
+
+def _sweep(solution: Solution, slack: Slack, sensitivities: pd.DataFrame) -> Sweep:
+    linear, forward = solution.linearisation, flows_of(solution).forward
+    both_ends = sparse.vstack([linear.p_from, linear.p_to], format="csr")
+    sending_ends = both_ends[np.arange(len(forward)) + np.where(forward, 0, len(forward))]
+    ratio = sensitivities["slack_mw_per_mw"].to_numpy()
+    return slack.sweep(linear.factors, linear.angle_index, sending_ends, ratio)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from poc_pipeline.allocation.audit_tables import payer_rows
 from poc_pipeline.allocation.sharing import BRANCH_KEY, PAYER, Allocation
@@ -12,7 +13,6 @@ from poc_pipeline.allocation.tracing import Trace
 # A ratio is averaged over the snapshots that have its row. An amount is 0 where its row is missing.
 _RATIOS = {"paying_share", "slack_mw_per_mw", "marginal_loss_factor"}
 _RATIOS |= {"v_pu", "angle_deg", "length_km", "capacity_mw"}
-_PAIR = 2**32
 
 
 class Mean:
@@ -24,14 +24,17 @@ class Mean:
         self._sums: dict[str, np.ndarray] = {}
         self._flags: set[str] = set()
         self._presence = np.zeros(0)
+        self._last = pd.DataFrame(), np.zeros(0, dtype=int)
         self._weight = 0.0
 
     def add(self, table: pd.DataFrame, weight: float) -> np.ndarray:
         """Returns the row that each of the table's rows has in the mean."""
-        rows = self.rows_of(table)
-        values = table.drop(columns=self._keys).select_dtypes(["float64", "bool"])
-        self._flags.update(values.select_dtypes("bool"))
-        for name, column in values.items():
+        rows = self._rows_of(table[self._keys])
+        for name, column in table.items():
+            if name in self._keys or column.dtype.kind not in "fb":
+                continue
+            if column.dtype == bool:
+                self._flags.add(name)
             self._sums[name] = self._added(
                 self._sums.get(name, np.zeros(0)), rows, weight * column.to_numpy()
             )
@@ -39,10 +42,10 @@ class Mean:
         self._weight += weight
         return rows
 
-    def rows_of(self, table: pd.DataFrame) -> np.ndarray:
-        keys = (
-            pd.MultiIndex.from_frame(table[self._keys]) if self._keys[1:] else pd.Index(table[self._keys[0]])
-        )
+    def _rows_of(self, labels: pd.DataFrame) -> np.ndarray:
+        if labels.equals(self._last[0]):
+            return self._last[1]
+        keys = pd.MultiIndex.from_frame(labels)
         if self._index is None:
             self._index = keys.unique()
         rows = self._index.get_indexer(keys)
@@ -50,6 +53,7 @@ class Mean:
             fresh = keys[new].unique()
             rows[new] = len(self._index) + fresh.get_indexer(keys[new])
             self._index = self._index.append(fresh)
+        self._last = labels, rows
         return rows
 
     def table(self) -> pd.DataFrame:
@@ -68,11 +72,32 @@ class Mean:
         return added
 
 
+class PairMean:
+    """Of amounts on pairs of row numbers, as sparse matrices. A pair's first amount is above 0."""
+
+    def __init__(self, *amounts: str) -> None:
+        self._sums = {name: sparse.csr_array((1, 1)) for name in amounts}
+        self.weight = 0.0
+
+    def add(self, first: np.ndarray, second: np.ndarray, table: pd.DataFrame, weight: float) -> None:
+        for name, sums in self._sums.items():
+            sums.resize(np.maximum(sums.shape, (first.max(initial=0) + 1, second.max(initial=0) + 1)))
+            more = sparse.csr_array((weight * table[name].to_numpy(), (first, second)), sums.shape)
+            self._sums[name] = sums + more
+        self.weight += weight
+
+    def table(self, first: str, second: str) -> pd.DataFrame:
+        pairs = next(iter(self._sums.values())).nonzero()
+        means = {
+            name: sums[pairs] / self.weight if len(pairs[0]) else 0.0 for name, sums in self._sums.items()
+        }
+        return pd.DataFrame({first: pairs[0], second: pairs[1], **means})
+
+
 class MeanAllocation:
     def __init__(self) -> None:
-        self._nodes = Mean(["bus", "side", "zone", "region"])
-        self._lines, self._payers, self._payments = Mean(BRANCH_KEY), Mean(PAYER), Mean(["pair"])
-        self._has_payments = False
+        self._nodes, self._lines = Mean(["bus", "side", "zone", "region"]), Mean(BRANCH_KEY)
+        self._payers, self._payments = Mean(PAYER), PairMean("usage_mw", "charge_rs")
 
     def add(self, allocation: Allocation, weight: float) -> None:
         self._nodes.add(allocation.nodes, weight)
@@ -80,30 +105,28 @@ class MeanAllocation:
         if (payments := allocation.payments) is not None:
             payers = allocation.nodes[PAYER].drop_duplicates()
             payer = self._payers.add(payers, weight)[payer_rows(payers, payments)]
-            self._payments.add(payments.assign(pair=payer * _PAIR + line[payments["branch"]]), weight)
-            self._has_payments = True
+            self._payments.add(payer, line[payments["branch"]], payments, weight)
 
     def allocation(self) -> Allocation:
         payments = None
-        if self._has_payments:
-            amounts = self._payments.table()
-            payer, line = np.divmod(amounts.pop("pair").to_numpy(), _PAIR)
-            payments = self._payers.table().take(payer).reset_index(drop=True).assign(branch=line, **amounts)
+        if self._payments.weight:
+            amounts = self._payments.table("payer", "branch")
+            payments = (
+                self._payers.table().take(amounts.pop("payer")).reset_index(drop=True).assign(**amounts)
+            )
         return Allocation(self._nodes.table(), self._lines.table(), payments)
 
 
 class MeanTrace:
+    _ENDS = ("injection_agent", "withdrawal_agent")
+
     def __init__(self) -> None:
-        self._agents, self._supply = Mean(["bus", "side", "is_dc_terminal"]), Mean(["pair"])
+        self._agents, self._supply = Mean(["bus", "side", "is_dc_terminal"]), PairMean("supplied_mw")
 
     def add(self, trace: Trace, weight: float) -> None:
-        agent, supply = self._agents.add(trace.agents, weight), trace.supply
-        pair = agent[supply["injection_agent"]] * _PAIR + agent[supply["withdrawal_agent"]]
-        self._supply.add(supply.assign(pair=pair), weight)
+        agent = self._agents.add(trace.agents, weight)
+        injection, withdrawal = (agent[trace.supply[end]] for end in self._ENDS)
+        self._supply.add(injection, withdrawal, trace.supply, weight)
 
     def trace(self) -> Trace:
-        supply = self._supply.table()
-        injection, withdrawal = np.divmod(supply.pop("pair").to_numpy(), _PAIR)
-        return Trace(
-            self._agents.table(), supply.assign(injection_agent=injection, withdrawal_agent=withdrawal)
-        )
+        return Trace(self._agents.table(), self._supply.table(*self._ENDS))

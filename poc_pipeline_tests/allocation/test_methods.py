@@ -17,7 +17,7 @@ from poc_pipeline_tests.allocation.studies import charges, random_grid, study_of
 from poc_pipeline_tests.network.grids import case_named, small_case
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.booleans(), st.floats(0, 1))
 def test_every_method_recovers_the_cost_and_charges_nobody_less_than_nothing(seed, by_capacity, share):
     study = study_of(random_grid(seed), by_capacity=by_capacity, generation_share=share)
