@@ -3,10 +3,13 @@
 import json
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
+from sqlalchemy.exc import DatabaseError
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.cluster import POSTGRES_VARIABLE, REDIS_VARIABLE, Cluster
@@ -52,18 +55,22 @@ def environment(root: DataRoot, home: Path | None = None) -> dict[str, str]:
     }
 
 
-def _opened(home: Path) -> Instance:
-    from sqlalchemy.exc import DatabaseError
-
+@contextmanager
+def plain_history_errors(home: Path) -> Iterator[None]:
     try:
+        yield
+    except DatabaseError as error:
+        raise PocError(
+            f"Dagster cannot keep its history: {error.orig}. Check that the disk has room. "
+            f"If {home} is damaged, delete it: no result depends on it."
+        ) from None
+
+
+def _opened(home: Path) -> Instance:
+    with plain_history_errors(home):
         instance = Instance.from_config(str(home))
         assert isinstance(instance, Instance)
         instance.fail_dead_runs()
-    except DatabaseError as error:
-        raise PocError(
-            f"Dagster's history cannot be opened: {error.orig}. If {home} is damaged, delete it: "
-            "no result depends on it."
-        ) from None
     return instance
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from poc_pipeline.errors import InputError, NotReadyError, PocError
+from poc_pipeline.sources import files_under
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,13 @@ class Policy:
 
     def waits_on(self, error: PocError, root: Path) -> bool:
         if isinstance(error, InputError):
-            # A member of a zip file is named below that file.
-            path = root / error.file
-            return (
-                self.wait_for_files and not error.place and not any(map(Path.is_file, [path, *path.parents]))
-            )
+            return self.wait_for_files and not error.place and _is_absent(root / error.file)
         return self.wait_for_results and isinstance(error, NotReadyError)
 
 
 AFRESH = Policy()
+
+
+def _is_absent(path: Path) -> bool:
+    # A member of a zip file is named below that file.
+    return not any(map(Path.is_file, [path, *path.parents])) and not files_under(path)

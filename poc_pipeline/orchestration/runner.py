@@ -7,7 +7,7 @@ import dagster as dg
 
 from poc_pipeline.orchestration.assembly import build_definitions
 from poc_pipeline.orchestration.assets import Context
-from poc_pipeline.orchestration.home import LOCATION, open_instance
+from poc_pipeline.orchestration.home import LOCATION, open_instance, plain_history_errors
 from poc_pipeline.orchestration.instance import Instance
 from poc_pipeline.orchestration.policy import AFRESH, Policy
 from poc_pipeline.orchestration.reports import RunReport, report_of
@@ -135,5 +135,5 @@ def open_runner(
     root: DataRoot, steps: Catalog | None = None, publications: Sequence[Publication] | None = None
 ) -> Iterator[Runner]:
     publications = all_publications() if publications is None else publications
-    with open_instance(root) as instance:
+    with plain_history_errors(root.dagster_home), open_instance(root) as instance:
         yield Runner(root, instance, steps or catalog(), publications)

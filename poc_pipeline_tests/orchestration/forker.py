@@ -8,6 +8,7 @@ import gc
 import itertools
 import json
 import os
+import resource
 import signal
 import sys
 import tempfile
@@ -40,12 +41,13 @@ def _child(job, report):
         point()
         sync(descriptor)
 
+    if most_bytes := job.get("most_file_bytes"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
     sys.addaudithook(on_file)
     os.fsync = sync
     sqlalchemy.event.listen(sqlalchemy.Engine, "commit", lambda connection: point())
     outcome = poc("run", "week", job["week"], "--data", job["root"])
-    sys.stderr.write(outcome.err)
-    os.write(report, str(next(points)).encode())
+    os.write(report, json.dumps({"points": next(points), "err": outcome.err[:20_000]}).encode())
     return outcome.status
 
 
@@ -64,8 +66,8 @@ def _start(job):
 
 def _wait(pid, reader):
     with os.fdopen(reader) as report:
-        points = int(report.read() or 0)
-    return {"status": os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), "points": points}
+        told = json.loads(report.read() or "{}")
+    return told | {"status": os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])}
 
 
 if __name__ == "__main__":

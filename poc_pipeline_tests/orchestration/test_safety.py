@@ -148,6 +148,17 @@ def test_a_full_disk_leaves_the_last_good_revision(toy, tmp_path, monkeypatch, f
     assert hashes(toy.path) == new
 
 
+def test_dagsters_own_failed_write_is_a_plain_error_and_blocks_nothing(toy, forker):
+    before = hashes(toy.build().path)
+    forker.start({"root": str(toy.path), "week": FIRST.key, "most_file_bytes": 700_000})
+    (ended,) = forker.wait()
+    assert ended["status"] == 1
+    assert "Check that the disk has room" in ended["err"]
+    assert "File " not in ended["err"], ended["err"]
+    assert forker.run(toy)["status"] == 0
+    assert hashes(toy.path) == before
+
+
 def test_runs_at_once_on_one_week_and_on_another_with_a_query_open(toy, forker, tmp_path):
     clean = ToyRoot(tmp_path / "clean").build()
     shutil.rmtree(toy.build().path / "dagster")
