@@ -19,18 +19,15 @@ def test_a_folder_with_anything_in_it_is_left_alone(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("notes.txt", "mine")]
 
 
-def test_a_second_run_keeps_the_users_edits_and_brings_the_results_up_to_date(demo_copy, demo_outcome):
-    receipts = demo_copy / "inputs/registers/receipts.csv"
-    receipts.write_text(edited := receipts.read_text() + "2019-07-30,short_term,Goa,10000000,\n")
+def test_a_second_run_keeps_the_users_edits_and_builds_what_is_missing(demo_copy):
+    settings, pointer = demo_copy / "poc.toml", demo_copy / "store/current/disbursements/2019-07-01"
+    settings.write_text(settings.read_text().replace("Synthetic Indian grid", "My own title"))
+    pointer.unlink()
     result = poc("demo", "--data", demo_copy, "--rules", "2015")
     assert result.status == 0, result.err
     assert "earlier demo" in result.err
-    assert receipts.read_text() == edited
-    before, after = (
-        float(next(line for line in run.out.splitlines() if line.startswith("2019-07,")).split(",")[1])
-        for run in (demo_outcome, result)
-    )
-    assert before - after == pytest.approx(10_000_000)
+    assert "My own title" in result.out
+    assert pointer.exists()
 
 
 @pytest.mark.parametrize(
