@@ -91,7 +91,10 @@ def setting_of(
 
     share = Options.generation_share if generation_share is None else generation_share
     options = Options(withdrawals_only=withdrawals_only, by_capacity=by_capacity, generation_share=share)
-    return Setting(source_of(bus_map), source_of(line_costs), zones_by, reactive_limits, truncate_kv, options)
+    # Methods that are compared must share the same sum.
+    shares_link_costs = set(methods) == {Method.MARGINAL}
+    files = source_of(bus_map), source_of(line_costs)
+    return Setting(*files, zones_by, reactive_limits, truncate_kv, options, shares_link_costs)
 
 
 def refuse(wrong: bool, message: str) -> None:

@@ -67,3 +67,13 @@ def matched_costs(case: Case, rows: pd.DataFrame, file: str) -> Costs:
         notes.append(f"{file}: {free:,} of {len(case.branches):,} branches have no row, and cost nothing.")
     cost_rs = rows["cost_rs"]
     return Costs(branches.spread(cost_rs, case), links.spread(cost_rs, linked), unmatched, tuple(notes))
+
+
+def without_links(costs: Costs) -> Costs:
+    if not costs.link_rs.any():
+        return costs
+    note = (
+        f"Rs {indian_grouping(costs.link_rs.sum())} for DC links is not shared. "
+        "Only marginal participation, run by itself, treats them as lines."
+    )
+    return costs._replace(link_rs=np.zeros_like(costs.link_rs), notes=(*costs.notes, note))

@@ -13,7 +13,7 @@ from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
 from poc_pipeline.registers.reader import read_register
-from poc_pipeline.scenarios.line_costs import LINE_COSTS, Costs, flat_costs, matched_costs
+from poc_pipeline.scenarios.line_costs import LINE_COSTS, Costs, flat_costs, matched_costs, without_links
 from poc_pipeline.scenarios.places import STUDY_BUS_MAP, UNMAPPED, Places, places_from_case, places_from_map
 from poc_pipeline.sources import Source
 
@@ -32,6 +32,7 @@ class Setting:
     reactive_limits: bool = False
     truncate_kv: float | None = None
     options: Options = field(default_factory=Options)
+    shares_link_costs: bool = False
 
 
 class Prepared(NamedTuple):
@@ -67,7 +68,8 @@ class Preparer:
 
     def costs(self, case: Case) -> Costs:
         file = self._setting.line_costs
-        return flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name)
+        costs = flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name)
+        return costs if self._setting.shares_link_costs else without_links(costs)
 
     def _solve(self, case: Case) -> Solution:
         limits, min_kv = self._setting.reactive_limits, self._setting.truncate_kv

@@ -17,7 +17,6 @@ from poc_pipeline.allocation.sharing import BRANCH_KEY, IDLE_MW, Allocation
 from poc_pipeline.allocation.study import Study
 from poc_pipeline.allocation.tracing import Trace
 from poc_pipeline.errors import PocError, listing
-from poc_pipeline.money import indian_grouping
 from poc_pipeline.network.read import Snapshot
 from poc_pipeline.scenarios.caps import Cap, apply_caps, with_known_zones
 from poc_pipeline.scenarios.setting import Prepared, Preparer, Setting
@@ -69,7 +68,7 @@ def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
     def prepare() -> Iterator[Weighted]:
         preparer = Preparer(setting)
         for label, weight, case in read():
-            yield Weighted(label, weight, _with_link_costs_for(plan, preparer.prepare(case)))
+            yield Weighted(label, weight, preparer.prepare(case))
 
     return run_prepared(prepare, plan)
 
@@ -122,18 +121,6 @@ def _allocations(
             continue
         allocations[method] = apply_caps(allocation, caps) if caps else allocation
     return allocations
-
-
-def _with_link_costs_for(plan: Plan, prepared: Prepared) -> Prepared:
-    """Only marginal participation can share them, and methods that are compared must share the same sum."""
-    cost_rs = prepared.study.link_cost_rs
-    if cost_rs is None or not cost_rs.any() or list(plan.methods) == [Method.MARGINAL]:
-        return prepared
-    note = (
-        f"Rs {indian_grouping(cost_rs.sum())} for DC links is not shared. "
-        "Only a study by marginal participation treats them as lines."
-    )
-    return prepared._replace(study=replace(prepared.study, link_cost_rs=None), notes=(*prepared.notes, note))
 
 
 def _mean_flows(snapshots: Iterable[Weighted]) -> pd.Series:

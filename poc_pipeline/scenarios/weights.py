@@ -8,7 +8,7 @@ import pandas as pd
 from poc_pipeline.errors import InputError, PocError, did_you_mean
 from poc_pipeline.network.read import Snapshot
 from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.reader import read_register
+from poc_pipeline.registers.reader import empty_register, read_register
 from poc_pipeline.registers.rows import quoted, row_error
 from poc_pipeline.registers.studies import SCENARIOS
 from poc_pipeline.scenarios.seasons import hours_of
@@ -18,23 +18,20 @@ from poc_pipeline.sources import Source
 
 def weighted(read: ReadSnapshots, weights: Source | None) -> ReadSnapshots:
     """The snapshots with the weights of a file, which must name them all, or else with their own."""
-    rows = (
-        None
-        if weights is None
-        else read_register(weights, SCENARIOS).assign(key=lambda rows: rows["scenario"].map(_key))
-    )
+    rows = empty_register(SCENARIOS) if weights is None else read_register(weights, SCENARIOS)
+    rows = rows.assign(key=rows["scenario"].map(_key))
 
     def read_weighted() -> Iterator[Snapshot]:
         labels, total = set(), 0.0
         for snapshot in read():
-            if rows is not None and weights is not None:
+            if weights is not None:
                 snapshot = snapshot._replace(weight=_weight_of(snapshot.label, rows, weights.name))
             if (key := _key(snapshot.label)) in labels:
                 raise PocError(f"Two snapshots are named {quoted(snapshot.label)}. Rename one.")
             labels.add(key)
             total += snapshot.weight
             yield snapshot
-        if rows is not None and len(spare := rows[~rows["key"].isin(labels)]):
+        if len(spare := rows[~rows["key"].isin(labels)]):
             row = spare.iloc[0]
             raise row_error(
                 row, f"there is no snapshot {quoted(row['scenario'])}. Add it, or remove the row."
