@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-REPEATS = 3
+NATIONAL_METERS = 10_000
 STEPS = (
     "meter_readings",
     "meter_findings",
@@ -74,7 +74,7 @@ def parse(folder: Path, reader_name: str) -> dict:
     reader, files = globals()[reader_name], sorted((folder / "inputs" / "meters").iterdir())
     reader(files[:1])
     times = []
-    for _ in range(REPEATS):
+    for _ in range(3 if len(files) < 2_000 else 1):
         start, cpu_start = time.perf_counter(), time.process_time()
         count = reader(files)
         times.append((time.perf_counter() - start, time.process_time() - cpu_start))
@@ -131,11 +131,13 @@ def measure(meter_count: int) -> None:
         assert plain["readings"] == ours["readings"]
         show("plain loop", plain)
         show("our reader", ours, f", {plain['seconds'] / ours['seconds']:.1f} times as fast")
-        shutil.copytree(folder, again)
+        if meter_count == NATIONAL_METERS:
+            shutil.copytree(folder, again)
         whole = in_new_process("week", folder)
         each = f", {1000 * whole['seconds'] / meter_count:.2f} ms a meter, {whole['findings']:,} findings"
         show("files to reports", whole, each)
-        show("the same by `poc run`", in_new_process("command", again))
+        if again.exists():
+            show("the same by `poc run`", in_new_process("command", again))
 
 
 def run_task(task: str, folder: str, argument: str) -> None:

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
-from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
@@ -12,46 +11,10 @@ from poc_pipeline.meters.blocks import EARLIEST, LATEST, columns_between, runs
 from poc_pipeline.meters.expressions import Expression, Series
 from poc_pipeline.meters.flags import Flag
 from poc_pipeline.meters.metering import Metering
+from poc_pipeline.meters.origins import STAND_INS, Basis, Origin
 from poc_pipeline.meters.pairs import Pair
 from poc_pipeline.meters.readings import SINGLE_PRECISION, MeterData, Version
 from poc_pipeline.meters.repairs import Repair, names_file
-
-
-class Basis(StrEnum):
-    METER = "meter"
-    PROCESSED = "processed"
-    FORMULA = "formula"
-    REPAIR = "repair"
-    CHECK_METER = "check_meter"
-    FAR_END = "far_end"
-    MISSING_ZERO = "missing_zero"
-
-
-STAND_INS = {
-    Basis.REPAIR: "Repaired",
-    Basis.CHECK_METER: "Taken from the check meter",
-    Basis.FAR_END: "Taken from the far end",
-    Basis.MISSING_ZERO: "Counted as zero, and flagged",
-}
-
-
-@dataclass(frozen=True, slots=True)
-class Origin:
-    """Where a location's energy came from between two blocks. A later origin overrides an earlier one."""
-
-    location: str
-    start: int
-    stop: int
-    basis: Basis
-    file: str = ""
-    line: int = 0
-    meter: str = ""
-    mwh_per_wh: float = np.nan
-    formula: str = ""
-    uses: tuple[str, ...] = ()
-    shift_blocks: int = 0
-    use_file: str = ""
-    reason: str = ""
 
 
 class LocationEnergy:
@@ -81,6 +44,8 @@ class LocationEnergy:
         self.overruled: dict[str, np.ndarray] = {}
         self._take_readings()
         self._take_processed()
+        repaired = dict.fromkeys(repair.location for repair in metering.repairs)
+        self._as_metered = {name: Series(*map(np.copy, self.series(name))) for name in repaired}
         for repair in metering.repairs:
             self._repair(repair)
 
@@ -183,7 +148,7 @@ class LocationEnergy:
             details["use_file"] = repair.use_file
         else:
             self.evaluate(repair.expression.references)
-            mwh, flags = repair.expression.evaluate(self.series, len(self.blocks))
+            mwh, flags = repair.expression.evaluate(partial(self._seen_by, repair), len(self.blocks))
             if np.isinf(mwh).any():
                 raise repair.error("the formula overflows. Check its terms.")
             wanted = self.blocks[within] + repair.shift_blocks
@@ -193,6 +158,14 @@ class LocationEnergy:
             details |= {"shift_blocks": repair.shift_blocks, **_terms(repair.expression)}
         self.repaired[repair.location] = self.repaired.get(repair.location, False) | within
         self._record(repair.location, within, Basis.REPAIR, **details)
+
+    def _seen_by(self, repair: Repair, location: str) -> Series:
+        """A repair sees its own location as it was before any repair, even where a shift reaches into one."""
+        if location != repair.location:
+            return self.series(location)
+        if location in self._formulas:
+            return self._formulas[location].expression.evaluate(self.series, len(self.blocks))
+        return self._as_metered[location]
 
     def _trust_file(self, repair: Repair) -> np.ndarray:
         mwh, flags = self.series(repair.location)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from poc_pipeline.meters.accounts import Account
 from poc_pipeline.meters.blocks import blocks_from_column, blocks_to_column
-from poc_pipeline.meters.energy import LocationEnergy, Origin
+from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.meters.flags import flags_from_column, flags_to_column
+from poc_pipeline.meters.origins import Origin
 from poc_pipeline.meters.readings import MeterData, Readings, Version
 from poc_pipeline.periods import BLOCKS_PER_DAY
 

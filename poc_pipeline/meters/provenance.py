@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.meters.energy import Basis
+from poc_pipeline.meters.origins import Basis
 from poc_pipeline.meters.repairs import names_file
 from poc_pipeline.periods import BLOCK
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from poc_pipeline.errors import PocError
+from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.meters.blocks import blocks_of_days
 from poc_pipeline.meters.flags import Flag
 from poc_pipeline.meters.raw.days import MeterDays
@@ -16,6 +16,7 @@ from poc_pipeline.meters.raw.scanner import ZERO_CODE_CENTIHERTZ
 from poc_pipeline.periods import BLOCKS_PER_DAY
 
 MOST_READINGS = 250_000_000
+MOST_CONFLICTS = 500_000
 
 _OLD_ZERO_CODE_CENTIHERTZ = 4900
 _CONFLICT, _INCOMPLETE = int(Flag.CONFLICT), int(Flag.INCOMPLETE)
@@ -141,6 +142,12 @@ def _gather(
     readings.register_changes[np.isinf(readings.register_changes[..., 0])] = np.nan
     if np.bitwise_or.reduce(readings.flags, axis=None) & _CONFLICT:
         disputed = (readings.flags & _CONFLICT).astype(bool)
+        if (count := np.count_nonzero(disputed)) > MOST_CONFLICTS:
+            file = readings.files[readings.file_numbers.flat[disputed.argmax()]]
+            problem = (
+                f"this and other files disagree on {count:,} readings, past the limit of {MOST_CONFLICTS:,}."
+            )
+            raise InputError(file, None, f"{problem} Remove the set that is wrong.")
         readings.values[disputed] = np.nan
         by_day = disputed.reshape(len(used), len(days), BLOCKS_PER_DAY)
         for batch, part in zip(batches, parts, strict=True):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from poc_pipeline.meters.blocks import runs
 from poc_pipeline.meters.checks.findings import suggested_repairs
-from poc_pipeline.meters.energy import STAND_INS
+from poc_pipeline.meters.origins import STAND_INS
 from poc_pipeline.outputs.html import render
 from poc_pipeline.outputs.tables import csv_text
 from poc_pipeline.outputs.workbook import workbook_bytes

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import Phase, example, given, settings
+from hypothesis import strategies as st
 
 from poc_pipeline.sources import Source
 from poc_pipeline_tests.meters.synthetic import synthetic_grid
@@ -140,3 +142,38 @@ def test_a_meter_that_is_not_in_the_master_and_an_id_that_is_not_defined():
     findings = week.findings()
     assert named(findings) == [("C0-02", "undefined"), ("", "not_in_master")]
     assert (findings.stops_week[0], findings.meter[1]) == (True, "NP-C0-02")
+
+
+ODDITIES = {
+    "zero": np.zeros_like,
+    "constant": lambda wh: np.full_like(wh, 5),
+    "noise": lambda wh: np.random.default_rng(0).normal(0, 20, len(wh)),
+    "spike": lambda wh: np.where(np.arange(len(wh)) == 0, 999, wh),
+    "tiny": lambda wh: wh / 5000,
+    "backwards": lambda wh: wh[::-1],
+}
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 12), st.sampled_from([*FAULTS, *ODDITIES])),
+        max_size=11,
+        unique_by=lambda each: each[0],
+    )
+)
+@example([(7, "tiny"), *((place, "missing") for place in (1, 2, 3, 4)), (12, "stuck")])
+@settings(max_examples=12, phases=[Phase.explicit, Phase.generate])
+def test_any_mixture_of_faults_gives_findings_whose_repairs_can_be_applied(faults):
+    week = week_of(corridors=1)
+    week.grid.formulas["NIL-77"] = "0"
+    week.grid.buses.append("NIL-77")
+    week = Week(week.grid)
+    for place, fault in faults:
+        if fault in ODDITIES:
+            week.wh[f"C0-{place:02}"] = ODDITIES[fault](week.wh[f"C0-{place:02}"])
+        else:
+            week.inject(fault, f"C0-{place:02}", np.random.default_rng(place))
+    findings = week.findings()
+    assert findings.empty == (not faults)
+    week.accept(findings)
+    assert week.findings().stops_week.sum() <= findings.stops_week.sum()

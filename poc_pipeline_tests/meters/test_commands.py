@@ -129,6 +129,13 @@ def test_repairs_build_on_each_other_and_their_flag_reaches_the_formulas(compute
     assert set(at(outcome, "SUM-1")["flags"]) == {"repaired"}
 
 
+def test_adjacent_shifts_each_start_from_the_unrepaired_readings(compute):
+    rows = "A-1,01-04-2019 12:00,02-04-2019,(A-1),-2,,slow\nA-1,02-04-2019,03-04-2019,(A-1),-2,,still slow\n"
+    assert at(compute({"repairs.csv": REPAIRS + rows}), "A-1").mwh[48:].tolist() == pytest.approx(
+        WH[0, 46:-2]
+    )
+
+
 def test_a_repaired_fictitious_location_no_longer_needs_its_terms(compute):
     outcome = compute(NEEDS_C | {"repairs.csv": REPAIRS + "SUM-1,01-04-2019,03-04-2019,7,,,agreed figure\n"})
     assert set(at(outcome, "SUM-1").mwh) == {7}

@@ -68,7 +68,7 @@ def test_a_block_that_lacks_one_of_its_five_minutes_is_incomplete():
     [
         (LONG.assign(time=LONG.time + pd.Timedelta("1min")), "row 2.* does not start a block"),
         (WIDE.assign(time=WIDE.time.dt.strftime("%m/%d/%Y %H:%M")), "month first"),
-        (LONG.assign(meter="मीटर"), "is not a meter's serial"),
+        (LONG.assign(meter=LONG.meter + "é"), "is not a meter's serial"),
         (WIDE[::4], "Give blocks of 15 or 5 minutes"),
         (LONG.rename(columns={"value": "kWh"}), "It needs meter and wh"),
         (WIDE.rename(columns={SERIALS[0]: "NP-0001-A (MW)"}), "the values are in mw"),

@@ -1,5 +1,6 @@
 """Runs every check, the surest first, and finishes each finding with its meters and a repair."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -10,7 +11,7 @@ from poc_pipeline.meters.accounts import Account, needed_blocks
 from poc_pipeline.meters.checks import flat, receipt
 from poc_pipeline.meters.checks.diagnosis import diagnose
 from poc_pipeline.meters.checks.evidence import Evidence
-from poc_pipeline.meters.checks.findings import Cause, Finding, Remedy, extent, findings_frame
+from poc_pipeline.meters.checks.findings import NO_REMEDY, Cause, Finding, Remedy, extent, findings_frame
 from poc_pipeline.meters.checks.registers import register_mismatches
 from poc_pipeline.meters.checks.relations import Relation
 from poc_pipeline.meters.checks.small_shifts import tighten_if_shifted
@@ -54,6 +55,7 @@ def examine(
         [*register_mismatches(evidence), *flat.unwitnessed_zeros(evidence, flat_locations)], findings
     )
 
+    _drop_clashing_remedies(findings)
     in_loss = metering.formulas.reach(needed) if accounts else set()
     for finding in findings:
         meters = (each.meter for name in finding.locations for each in evidence.installed(name, finding.mask))
@@ -83,6 +85,22 @@ def _substitute(evidence: Evidence, finding: Finding) -> None:
             own_mwh = 0.0 if finding.cause is Cause.MISSING else evidence.energy.series(location).mwh
             finding.mwh_at_stake = float(np.abs(stand_in.mwh - own_mwh)[mask].sum())
         evidence.set_aside(location, mask, stand_in.mwh)
+
+
+def _drop_clashing_remedies(findings: list[Finding]) -> None:
+    """The suggestions must be fit to accept together: none overlaps another, and none closes a cycle."""
+    repaired: dict[str, np.ndarray] = {}
+    relied_on: dict[str, np.ndarray] = {}
+    for finding in (finding for finding in findings if finding.remedy):
+        (location,), span = finding.locations, extent(finding.mask)
+        others = set(re.findall(r"\((.+?)\)", finding.remedy.formula)) - {location}
+        clash = repaired.get(location, False) | (relied_on.get(location, False) if others else False)
+        if (span & clash).any():
+            finding.remedy = NO_REMEDY
+            continue
+        repaired[location] = repaired.get(location, False) | span
+        for other in others:
+            relied_on[other] = relied_on.get(other, False) | span
 
 
 def _not_covered(candidates: list[Finding], findings: list[Finding]) -> list[Finding]:

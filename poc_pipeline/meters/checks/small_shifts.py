@@ -18,8 +18,9 @@ _ROUNDING_SHARE_OF_FLOOR = 0.25
 def tighten_if_shifted(evidence: Evidence, relation: Relation) -> None:
     """If moving one term in time would make a relation hold far more closely, hold it to that."""
     shifts = [shift for shift in _SHIFTS if abs(shift) <= evidence.tolerances.shift_blocks]
-    terms = np.array([weight * evidence.mwh(name) for name, weight in relation.terms.items()])
-    terms = terms[:, evidence.wanted]
+    terms = np.array(
+        [weight * evidence.mwh(name)[evidence.wanted] for name, weight in relation.terms.items()]
+    )
     if not shifts or len(terms) < 2 or terms.shape[1] < _FEWEST_BLOCKS or np.isnan(terms.sum()):
         return
     edge, count = max(shifts), terms.shape[1]

@@ -125,6 +125,6 @@ def _why_stopped(stop: int, filled: int) -> str:
         "A row is missing, repeated or cut off.",
         scanner.SHORT_DAY: f"the day is cut off at {reached}, and it is not the day of the download.",
         scanner.SHORT_NUMBER: "a value has fewer decimals than all before it, so it looks cut off.",
-        scanner.STRAY_DATE: "this date does not fit its week header, or the day before. Dates must have the day first.",
+        scanner.STRAY_DATE: "this date does not fit those above it. Dates must have the day first.",
     }[stop]
     return f"{problem} {_FETCH_AGAIN}"

@@ -7,9 +7,10 @@ import pandas as pd
 from poc_pipeline.errors import PocError
 from poc_pipeline.meters.accounts import ACCOUNTS, KINDS, needed_blocks
 from poc_pipeline.meters.blocks import blocks_in
-from poc_pipeline.meters.energy import Basis, LocationEnergy
+from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.meters.frames import accounts_frame, energy_frame, origins_frame
 from poc_pipeline.meters.gaps import require
+from poc_pipeline.meters.origins import Basis
 from poc_pipeline.meters.provenance import Trace, trace_block
 from poc_pipeline.periods import TIMEZONE, Cadence
 from poc_pipeline.pipeline.build import Build
