@@ -3,7 +3,10 @@ import re
 
 import pytest
 
-from poc_pipeline_tests.audit.roots import COAST, HILL, PLAINS
+from poc_pipeline.periods import Cadence
+from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.runner import run_step
+from poc_pipeline_tests.audit.roots import COAST, HILL, PLAINS, MeteredRoot
 from poc_pipeline_tests.billing.small_root import CASE
 from poc_pipeline_tests.browser import chromium_tab
 
@@ -43,6 +46,15 @@ def test_without_coordinates_there_is_no_map(site, under_2020, tmp_path):
     front = (tmp_path / "index.html").read_text()
     assert "The components" in front and 'class="map"' not in front
     assert not gone.exists() and gone.with_name("notes.html").exists()
+
+
+def test_losses_alone_make_a_report_and_nothing_does_not(tmp_path):
+    root = MeteredRoot(tmp_path / "root", start="2019-06-03", end="2019-06-09")
+    assert "no bills and no losses" in root.poc("report").err
+    for name in ("meter_readings", "location_energy", "account_energy", "block_losses", "weekly_losses"):
+        run_step(root.root, catalog().steps[name], root.root.periods(Cadence.WEEK)[0])
+    assert root.poc("report").status == 0
+    assert "Weekly losses" in (root.path / "reports/index.html").read_text()
 
 
 @pytest.mark.browser

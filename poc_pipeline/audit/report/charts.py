@@ -93,5 +93,8 @@ def component_chart(bills: Bills) -> Rates:
         hovertemplate=_HOVER,
     )
     figure = go.Figure([bar]).update_layout(xaxis_title="₹ crore")
-    caption = "These rules have no slabs. Each component is shared by MW, except the part that goes by usage."
+    caption = (
+        "These rules have no slabs. Each component is shared by MW, except the part that goes by usage. "
+        "All of this is unconfirmed: it has not been checked against the text of the regulations."
+    )
     return Rates("The components", caption, figure_html(figure, "rates"))
