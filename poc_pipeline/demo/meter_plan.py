@@ -120,6 +120,8 @@ def _meter_buses(plan: MeterPlan, most: int) -> None:
     larger_mw = np.maximum(np.abs(leaving), np.abs(returning))[:, :-1]
     loss_mw, (least, greatest) = (leaving + returning)[:, :-1], LINE_LOSS_RANGE
     pairable = ((loss_mw > least * larger_mw) & (loss_mw < greatest * larger_mw)).all(axis=1)
+    # Where a flow turns round, a blend would pass through zero and still have a loss.
+    pairable &= np.ptp(np.sign(leaving[:, :-1]), axis=1) == 0
     labels = flows.grid.bus_labels
     for bus in _transit_buses(flows, near, larger_mw.min(axis=1)):
         ends = np.flatnonzero(near == bus)

@@ -1,5 +1,6 @@
 import tomllib
 
+import numpy as np
 import pytest
 
 from poc_pipeline.demo.flows import Flows
@@ -36,6 +37,16 @@ def test_any_number_of_meters_reads_the_same_power(flows, count):
     for boundary in flows.boundaries:
         feeders = plan.formulas[accounts[boundary.region, boundary.entity]]
         assert sum(profile_at[feeder] for feeder in feeders) == pytest.approx(boundary.profiles.sum(axis=0))
+
+
+def test_a_line_that_is_metered_at_both_ends_has_a_plausible_loss_in_every_block(flows):
+    plan = plan_meters(flows, 10_000)
+    profile_at = {meter.location: meter.profile for meter in plan.meters}
+    assert len(plan.far_end_of) > 50
+    for ends in plan.far_end_of.items():
+        near_mw, far_mw = (profile_at[end] @ flows.weights for end in ends)
+        loss = (near_mw + far_mw) / np.maximum(near_mw, far_mw)
+        assert 0 < loss.min() <= loss.max() < 0.05
 
 
 def test_too_few_meters_become_the_fewest_that_will_do_and_the_user_is_told(tmp_path):
