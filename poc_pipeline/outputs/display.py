@@ -18,6 +18,7 @@ from poc_pipeline.periods import IST
 _UNITS = {
     "rs_per_mw_month": "₹/MW/month",
     "rs_per_mw_block": "₹/MW/block",
+    "rs_per_mw": "₹/MW",
     "paise_per_kwh": "paise/kWh",
     "paise": "₹",
     "rs": "₹",
