@@ -75,5 +75,6 @@ def _without_traceback(event: dg.DagsterEvent) -> dg.DagsterEvent:
         return event._replace(event_specific_data=data._replace(error=error))
     if event.is_job_failure and data and data.first_step_failure_event:
         first = _without_traceback(data.first_step_failure_event)
-        return event._replace(event_specific_data=data._replace(first_step_failure_event=first))
+        data = data._replace(first_step_failure_event=first, error=first.step_failure_data.error)
+        return event._replace(event_specific_data=data)
     return event

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from graphlib import TopologicalSorter
 
 from poc_pipeline.orchestration.reports import RunReport
-from poc_pipeline.periods import Period
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.planning import in_running_order
 
@@ -27,19 +27,19 @@ class Board:
         self._error: BaseException | None = None
         self._changed = threading.Condition()
 
-    def work(self, lane: Lane) -> None:
+    def work(self, lane: Lane, avoid: Cadence | None = None) -> None:
         try:
-            while period := self._take():
+            while period := self._take(avoid):
                 self._finish(lane(period))
         except BaseException as error:
             self._stop(error)
 
-    def work_in_background(self, open_lane: Callable[[], Lane | None]) -> None:
+    def work_in_background(self, open_lane: Callable[[], Lane | None], avoid: Cadence | None = None) -> None:
         """A lane takes no period until it is open."""
 
         def open_and_work() -> None:
             if lane := open_lane():
-                self.work(lane)
+                self.work(lane, avoid)
 
         threading.Thread(target=open_and_work, daemon=True).start()
 
@@ -57,12 +57,14 @@ class Board:
     def _is_over(self) -> bool:
         return self.stopped.is_set() or not self._order.is_active()
 
-    def _take(self) -> Period | None:
+    def _take(self, avoid: Cadence | None) -> Period | None:
         with self._changed:
             while not self._is_over():
                 self._ready = in_running_order([*self._ready, *self._order.get_ready()])
-                if self._ready:
-                    return self._ready.pop(0)
+                for period in self._ready:
+                    if period.cadence is not avoid:
+                        self._ready.remove(period)
+                        return period
                 self._changed.wait()
         return None
 

@@ -13,7 +13,7 @@ from poc_pipeline.orchestration.lanes import Board, Lane
 from poc_pipeline.orchestration.policy import Policy
 from poc_pipeline.orchestration.reports import RunReport, raise_failures
 from poc_pipeline.orchestration.runner import open_runner
-from poc_pipeline.periods import Period
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.planning import waiting_lists
 from poc_pipeline.pipeline.root import DataRoot
@@ -26,7 +26,8 @@ def run_periods(root: DataRoot, periods: Iterable[Period], progress: Progress) -
     with _second_process(root) as second, open_runner(root) as runner:
         board = Board(waiting_lists(runner.steps, periods), progress)
         if second:
-            board.work_in_background(lambda: _lane_to(second))
+            # The study's libraries take seconds to load, so one process does all the quarters.
+            board.work_in_background(lambda: _lane_to(second), avoid=Cadence.QUARTER)
         board.work(lambda period: _sound(runner.run(period, policy=_POLICY)))
         return board.reports()
 

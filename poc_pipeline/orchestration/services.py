@@ -23,7 +23,7 @@ from poc_pipeline.orchestration.home import environment, open_instance, write_wo
 from poc_pipeline.pipeline.root import DataRoot
 
 _SECONDS_BETWEEN_SWEEPS = 10
-_SECONDS_TO_STOP = 8
+_SECONDS_TO_STOP = 5
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _MOST_LOG_BYTES = 20 * 1024**2
 _TETHER = "poc_pipeline.orchestration.tether"

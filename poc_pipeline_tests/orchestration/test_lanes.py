@@ -15,16 +15,18 @@ WAITING = {QUARTER: [], **{week: [QUARTER] for week in WEEKS}, MONTH: [QUARTER, 
 
 def work_in_two_lanes(lane):
     board = Board(WAITING, lambda done, total: None)
-    board.work_in_background(lambda: lane)
+    board.work_in_background(lambda: lane, avoid=Cadence.QUARTER)
     board.work(lane)
     return board.reports()
 
 
 def test_weeks_go_side_by_side_after_their_quarter_and_before_their_month():
     done, two_at_once = [], threading.Barrier(2, timeout=60)
+    first = threading.current_thread()
 
     def lane(period):
         assert set(WAITING[period]) <= set(done)
+        assert period != QUARTER or threading.current_thread() is first
         if period in WEEKS:
             two_at_once.wait()
         done.append(period)

@@ -83,8 +83,8 @@ def test_bad_data_reaches_the_ui_without_a_traceback(toy):
     toy.poc("run", "week", WEEK)
     (of_step,) = events(toy, dg.DagsterEventType.STEP_FAILURE)
     (of_run,) = events(toy, dg.DagsterEventType.RUN_FAILURE)
-    for event in (of_step, of_run.event_specific_data.first_step_failure_event):
-        error = event.step_failure_data.error
+    for event in (of_step, of_run, of_run.event_specific_data.first_step_failure_event):
+        error = event.event_specific_data.error
         assert error.to_string().strip() == "inputs/meters/a.csv, line 1: this is not a reading."
 
 
