@@ -18,5 +18,5 @@ def test_the_demo_compares_every_method_with_the_quarters_own_charges(demo_root)
         "rs"
     ]
     assert totals.to_dict() == pytest.approx(dict.fromkeys(Method, official["rs"].sum()))
-    page = (demo_root / "reports/quarters/2019-04-01/comparison.html").read_text(encoding="utf-8")
+    page = (demo_root / "reports/quarters/2019-Q2/comparison.html").read_text(encoding="utf-8")
     assert "The grid and the costs are synthetic" in page
