@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import re
 import shutil
 import signal
@@ -12,6 +13,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from poc_pipeline.orchestration import services
+from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline_tests.browser import chromium_tab
@@ -112,6 +115,16 @@ def test_read_only_runs_nothing_and_stops_even_if_killed(tmp_path):
         assert not [line for line in processes_on(root) if "daemon" in line]
         ui.process.send_signal(signal.SIGKILL)
         eventually(lambda: not processes_on(root))
+
+
+def test_an_auditor_who_cannot_write_to_the_root_sees_a_copy_of_its_history(toy, monkeypatch):
+    toy.poc("run", "quarter", "2019-Q2")
+    root, access = toy.open(), os.access
+    # Tests may run as root, whom permissions do not stop.
+    monkeypatch.setattr(os, "access", lambda path, mode: path != root.dagster_home and access(path, mode))
+    with services._writable_home(root) as home, open_instance(root, home) as instance:
+        assert root.path not in home.parents
+        assert [run.job_name for run in instance.get_runs()] == ["quarter"]
 
 
 def test_a_port_in_use_is_refused_plainly(toy):
