@@ -18,8 +18,10 @@ demo: $(INSTALLED)
 ui: $(INSTALLED)
 	$(BIN)/poc ui --data demo
 
+# The cluster test needs PostgreSQL and Redis. `make test MARKERS=` includes it, as CI does.
+MARKERS ?= not cluster
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile $(PYTEST_FLAGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "$(MARKERS)"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
