@@ -21,10 +21,10 @@ PYPSA_SAMPLE = 3
 def whole_processes(out, repeats):
     case, script = matpower_file(CASE), Path(__file__).with_name("scipy_study.py")
     ours = process(*POC, "study", case, "--out", out, repeats=repeats)
-    report("poc study, whole process", *ours)
+    report("poc study, whole process, no audit tables", *ours)
     report(
-        "poc study --audit none",
-        *process(*POC, "study", case, "--out", out, "--audit", "none", repeats=repeats),
+        "poc study --audit short",
+        *process(*POC, "study", case, "--out", out, "--audit", "short", repeats=repeats),
     )
     plain = process(sys.executable, script, case, out, repeats=repeats)
     report("SciPy script, whole process, no audit tables", *plain)

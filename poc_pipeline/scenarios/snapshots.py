@@ -38,7 +38,7 @@ class Plan:
 
     methods: Sequence[Method]
     caps: Sequence[Cap] = ()
-    audit: bool = False
+    audit_up_to_buses: float = 0
     progress: Callable[[int], None] = lambda done: None
 
 
@@ -63,11 +63,12 @@ class Results:
 
 
 def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
-    setting = replace(setting, options=replace(setting.options, by_zone=plan.audit))
-
     def prepare() -> Iterator[Weighted]:
-        preparer = Preparer(setting)
+        preparer = None
         for label, weight, case in read():
+            if preparer is None:
+                options = replace(setting.options, by_zone=len(case.buses) <= plan.audit_up_to_buses)
+                preparer = Preparer(replace(setting, options=options))
             yield Weighted(label, weight, preparer.prepare(case))
 
     return run_prepared(prepare, plan)
@@ -91,7 +92,7 @@ def _one(prepared: Prepared, plan: Plan) -> Results:
     failures: dict[Method, str] = {}
     allocations = _allocations(study, plan, failures, None)
     solved = study.solution.bus_table(), study.solution.branch_table()
-    trace = study.trace if plan.audit else None
+    trace = study.trace if study.options.by_zone else None
     all_notes = _distinct(notes, allocations)
     return Results(study, *solved, trace, allocations, failures, pd.DataFrame(), all_notes, findings)
 
@@ -156,7 +157,7 @@ class _Gathered:
         label, weight, (study, notes, findings) = snapshot
         self._buses.add(study.solution.bus_table(), weight)
         self._branches.add(study.solution.branch_table(), weight)
-        if self._plan.audit:
+        if study.options.by_zone:
             self._trace.add(study.trace, weight)
         for method, allocation in allocations.items():
             self._allocations[method].add(allocation, weight)
@@ -184,7 +185,7 @@ class _Gathered:
             study=self._heaviest[1],
             buses=self._buses.table(),
             branches=self._branches.table(),
-            trace=self._trace.trace() if self._plan.audit else None,
+            trace=self._trace.trace() if self._heaviest[1].options.by_zone else None,
             allocations={method: mean.allocation() for method, mean in means.items()},
             failures=self.failures,
             by_snapshot=pd.concat(self._zones, ignore_index=True),

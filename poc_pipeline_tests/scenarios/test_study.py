@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.allocation.methods import Method
+from poc_pipeline.cli.commands import study as study_command
 from poc_pipeline.scenarios.suggested_zones import suggested_zones
 from poc_pipeline_tests.allocation.studies import study_of
 from poc_pipeline_tests.network.grids import case_named, small_case
@@ -88,6 +89,20 @@ def test_files_of_an_earlier_run_are_pointed_out(tmp_path):
     assert {file.stem for file in tmp_path.iterdir()} >= AUDIT
     left = Results("study", RTS, tmp_path, "--audit", "none").notes.partition("not from this run")[2]
     assert all(name in left for name in AUDIT)
+
+
+def test_a_large_case_gets_audit_tables_with_a_bus_map_or_on_request(tmp_path, monkeypatch):
+    monkeypatch.setattr(study_command, "AUDIT_UNASKED_UP_TO_BUSES", 23)
+    bare = Results("study", RTS, tmp_path / "bare")
+    assert "the audit tables need --bus-map or --audit short" in bare.notes
+    assert not AUDIT & {file.stem for file in bare.out.iterdir()}
+    for option, value in (
+        ("--audit", "short"),
+        ("--bus-map", write(tmp_path / "map.csv", "bus,zone\n*,All\n")),
+    ):
+        assert {
+            file.stem for file in Results("study", RTS, tmp_path / option, option, value).out.iterdir()
+        } >= AUDIT
 
 
 def test_a_cap_moves_the_shortfall_to_everyone_else_by_mw(tmp_path):

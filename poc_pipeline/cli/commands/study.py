@@ -1,5 +1,6 @@
 """`poc study`: one method on loose files."""
 
+import math
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -63,9 +64,14 @@ class Audit(StrEnum):
     NONE = "none"
 
 
+# On a larger case the audit tables run to tens of megabytes, which is worth it once the zones are real.
+AUDIT_UNASKED_UP_TO_BUSES = 5_000
 AuditTables = Annotated[
-    Audit,
-    typer.Option(help="The four audit tables. Short joins the smallest rows of a table over 50,000 rows."),
+    Audit | None,
+    typer.Option(
+        help="The four audit tables. Short joins the smallest rows of a long table. It is the default "
+        f"with a bus map, or on up to {AUDIT_UNASKED_UP_TO_BUSES:,} buses."
+    ),
 ]
 
 
@@ -88,7 +94,7 @@ def study(
     cap: Caps = None,
     suggest_zones: Band = None,
     within_zones: WithinZones = False,
-    audit: AuditTables = Audit.SHORT,
+    audit: AuditTables = None,
 ) -> None:
     """Share the cost and losses of a network case, or of many snapshots, among its nodes."""
     shared.check_folder(out)
@@ -120,7 +126,7 @@ def study(
     capacity = None if chargeable is None else read_register(Source.read(chargeable), CHARGEABLE)
     read = shared.snapshots_at(case, weights)
     with progress("Studying") as advance:
-        plan = Plan([method], caps, audit is not Audit.NONE, shared.counting(case, advance))
+        plan = Plan([method], caps, _audit_up_to_buses(audit, bus_map), shared.counting(case, advance))
         results = run(in_hours(read) if seasons else read, setting, plan)
         tables = study_tables(results, seasons, audit is Audit.FULL)
     if capacity is not None:
@@ -132,10 +138,18 @@ def study(
         tables["suggested_zones"] = suggested_zones(results.study, tables["nodes"], band, within_zones)
 
     notes = [*results.notes, *_summary(results, method, seasons)]
+    if audit is None and results.trace is None:
+        notes.append("On a case this large, the audit tables need --bus-map or --audit short.")
     note("\n".join(notes))
     shared.write_results(out, tables, notes)
     shown = "scenario_rates" if seasons else "snapshot_spread" if results.snapshot_count > 1 else "zones"
     print_table(tables[shown].drop(columns=["paying_mw", "unused_rs"], errors="ignore"))
+
+
+def _audit_up_to_buses(audit: Audit | None, bus_map: Path | None) -> float:
+    if audit is None and bus_map is None:
+        return AUDIT_UNASKED_UP_TO_BUSES
+    return 0 if audit is Audit.NONE else math.inf
 
 
 def _summary(results: "Results", method: Method, seasons: bool) -> list[str]:
