@@ -10,17 +10,8 @@ from poc_pipeline.network.read import read_case
 from poc_pipeline.pipeline import sql as stored
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.scenarios.setting import Preparer, Setting
+from poc_pipeline.scenarios.study_tables import NODE_COLUMNS
 from poc_pipeline.sources import Source, read_sources
-
-_NODE_COLUMNS = [
-    "bus",
-    "side",
-    "mw",
-    "charge_rs",
-    "marginal_loss_factor",
-    "loss_allocation_factor",
-    "loss_mw",
-]
 
 
 def query(sql: str, data: Path | str | None = None) -> pd.DataFrame:
@@ -36,6 +27,6 @@ def study(case: Path | str, line_costs: Path | str | None = None) -> pd.DataFram
     """
     setting = Setting(line_costs=Source.read(line_costs) if line_costs else None)
     prepared = Preparer(setting).prepare(read_case(read_sources(case)))
-    nodes = Method.HYBRID.allocate(prepared.study).nodes[_NODE_COLUMNS]
+    nodes = Method.HYBRID.allocate(prepared.study).nodes[NODE_COLUMNS]
     nodes.attrs["notes"] = list(prepared.notes)
     return nodes

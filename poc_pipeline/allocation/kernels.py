@@ -4,13 +4,12 @@ A block is an array of unknowns × LANES with one agent in each lane. Nothing he
 starts a thread: the functions release the interpreter lock, and `sweep` hands out the blocks.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from poc_pipeline.allocation.lanes import every, load, positive_part, store, total
+from poc_pipeline.compiling import compiled
 
 
 class Compressed(NamedTuple):
@@ -29,14 +28,7 @@ class Triangles(NamedTuple):
     inverse_pivots: np.ndarray
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(function, nogil=True, cache=True)
-    except RuntimeError:  # No folder can hold the cache, so each process compiles.
-        return numba.njit(function, nogil=True)
-
-
-@_compiled
+@compiled
 def solve(
     lu: Triangles, patterns: Compressed, chosen: np.ndarray, scales: np.ndarray, block: np.ndarray
 ) -> None:
@@ -73,7 +65,7 @@ def solve(
         store(block, row, rest * every(inverse_pivots[row]))
 
 
-@_compiled
+@compiled
 def add_usage(flows: Compressed, block: np.ndarray, weights: np.ndarray, usage: np.ndarray) -> None:
     """Add each branch's rise in flow, times the lanes' `weights[group]`, to `usage[group, branch]`."""
     starts, columns, values = flows
@@ -86,7 +78,7 @@ def add_usage(flows: Compressed, block: np.ndarray, weights: np.ndarray, usage: 
             usage[group, branch] += total(rise * load(weights, group))
 
 
-@_compiled
+@compiled
 def sum_rises(flows: Compressed, block: np.ndarray, sums: np.ndarray) -> None:
     """Put each lane's rises in flow, summed over the branches, in the first row of `sums`."""
     starts, columns, values = flows

@@ -1,7 +1,5 @@
 """Entry point: gathers the commands and turns our errors into a message and an exit status."""
 
-import atexit
-import gc
 import importlib
 import os
 import pkgutil
@@ -11,6 +9,7 @@ import typer
 
 from poc_pipeline.cli import commands
 from poc_pipeline.cli.terminal import note
+from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError, UsageError
 
 
@@ -32,8 +31,7 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Python would otherwise spend a third of a second at exit collecting pandas and numba.
-    atexit.register(gc.freeze)
+    collect_less_often()
     try:
         build_app()(arguments, prog_name="poc")
     except PocError as error:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
+from poc_pipeline.compiling import compiled
 from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.meters.blocks import blocks_of_days
 from poc_pipeline.meters.flags import Flag
@@ -174,7 +174,7 @@ def _versions(
     ]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _place(
     batch: tuple[np.ndarray, ...],
     gathered: tuple[np.ndarray, ...],

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
+from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.lanes import Board, Lane
 from poc_pipeline.orchestration.policy import Policy
@@ -87,6 +88,7 @@ def _serve(root: DataRoot) -> None:
 
 
 if __name__ == "__main__":
+    collect_less_often()
     # The first process has gone, or meets the same trouble and reports it.
     with suppress(EOFError, OSError, PocError):
         _serve(DataRoot.open(sys.argv[1]))

@@ -8,7 +8,7 @@ from poc_pipeline.scenarios.seasons import HOURLY_RATE, YEAR, scenario_rates
 from poc_pipeline.scenarios.snapshots import Results
 from poc_pipeline.scenarios.zonal import RATE, in_zone_order, rate_matrix, zone_table
 
-_NODE_COLUMNS = [
+NODE_COLUMNS = [
     "bus",
     "side",
     "mw",
@@ -47,7 +47,7 @@ def study_tables(results: Results, seasons: bool, full_audit: bool) -> dict[str,
 def node_table(allocation: Allocation) -> pd.DataFrame:
     """The marginal loss factor is blank under a method that has none."""
     details = [name for name in _NODE_DETAILS if name in allocation.nodes]
-    return allocation.nodes.reindex(columns=[*_NODE_COLUMNS, *details])
+    return allocation.nodes.reindex(columns=[*NODE_COLUMNS, *details])
 
 
 def _audit(results: Results, allocation: Allocation, rest_share: float) -> dict[str, pd.DataFrame]:

@@ -4,8 +4,11 @@ It takes in only lines that are wholly right. Any other line is handed back, for
 title or as damage. The kernel and its helpers share one file because numba's cache watches only that file.
 """
 
+from functools import partial
+
 import numpy as np
-from numba import njit
+
+from poc_pipeline.compiling import compiled
 
 # Why a scan stopped.
 DONE, NO_ROOM, NO_DAY_HEADER, ROW_OUT_OF_ORDER, SHORT_DAY, SHORT_NUMBER, STRAY_DATE, NOT_READINGS = range(8)
@@ -28,7 +31,7 @@ _DAYS_BEFORE_MONTH = np.cumsum(_DAYS_IN_MONTH) - _DAYS_IN_MONTH
 _DECIMALS, _USES_PLUS, _UNSEEN, _VARIED = 0, 1, -1, -2
 
 # No helper allocates, and counting references to their arrays would take most of the time.
-_helper = njit(cache=True, nogil=True, _nrt=False, forceinline=True)  # type: ignore[call-overload]
+_helper = partial(compiled, _nrt=False, forceinline=True)
 
 
 @_helper
@@ -223,7 +226,7 @@ def _row(
     return at, block, False
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def scan(
     text: np.ndarray,
     headers: np.ndarray,
