@@ -12,6 +12,7 @@ _ENDINGS = (
     dg.DagsterEventType.RUN_FAILURE,
     dg.DagsterEventType.RUN_CANCELED,
 )
+_SECONDS_A_CONNECTION_LIVES = 60
 _RUNNING = dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING])
 
 
@@ -21,6 +22,10 @@ class Instance(dg.DagsterInstance):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._held: dict[str, FileLock] = {}
+        # Despite its name, this only keeps PostgreSQL connections open. Otherwise each event makes one.
+        self.optimize_for_webserver(
+            statement_timeout=0, pool_recycle=_SECONDS_A_CONNECTION_LIVES, max_overflow=-1
+        )
 
     @classmethod
     def config_schema(cls) -> dict[str, dg.Field]:

@@ -23,7 +23,7 @@ def test_a_weeks_meters_set_the_loss_two_weeks_on_with_the_slabs_of_that_quarter
 
 
 def test_moderation_takes_metered_weeks_where_it_can_and_declared_ones_before(demo_root):
-    declared = (demo_root / "inputs/registers/declared_losses.csv").read_text().split()[1:]
+    declared = (demo_root / "inputs/registers/declared_losses.csv").read_text().splitlines()[1:]
     earlier = [
         float(pct)
         for week, region, pct in (row.split(",") for row in declared)
