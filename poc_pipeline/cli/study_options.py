@@ -122,6 +122,7 @@ def case_files(path: Path) -> dict[str, Path]:
 def snapshots_at(path: Path, weights: Path | None) -> "ReadSnapshots":
     """A folder's files are read one at a time, so memory does not grow with their number."""
     from poc_pipeline.network.read import read_snapshots
+    from poc_pipeline.scenarios.read_ahead import snapshots_of_each
     from poc_pipeline.scenarios.weights import weighted
 
     files = case_files(path)
@@ -129,8 +130,8 @@ def snapshots_at(path: Path, weights: Path | None) -> "ReadSnapshots":
         note(f"Not read as cases: {listing([file.relative_to(path) for file in others], 5)}.")
 
     def read_each() -> Iterator["Snapshot"]:
-        for name, file in files.items():
-            snapshots = read_snapshots([Source.read(file)])
+        for name, read in zip(files, snapshots_of_each(list(files.values())), strict=True):
+            snapshots = iter(read)
             first = list(islice(snapshots, 2))
             for each in chain(first, snapshots):
                 yield each._replace(label=f"{name} {each.label}" if first[1:] else name)
