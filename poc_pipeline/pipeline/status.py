@@ -31,6 +31,9 @@ def _survey_cadence(root: DataRoot, steps: Catalog, inputs: LiveInputs, cadence:
     own_steps = steps.of_cadence(cadence)
     stored = {Period(day, cadence) for step in own_steps for day in root.store.periods(step.name)}
     for period in sorted(stored.union(root.periods(cadence))):
+        if cadence is Cadence.DAY and period not in stored and not has_files(steps, inputs, period):
+            # Nothing needs a day on which nobody asked for a corridor, so it is not missing.
+            continue
         for step in own_steps:
             standing = inputs.standing(step, period)
             if standing.manifest is None:

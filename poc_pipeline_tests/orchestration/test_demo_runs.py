@@ -54,3 +54,7 @@ def test_a_case_that_does_not_converge_publishes_nothing(demo_copy):
     assert "converge" in result.err
     assert case.stem in result.err
     assert hashes(demo_copy) == before
+
+
+def test_a_finished_demo_has_nothing_missing_or_stale(demo_root):
+    assert set(poc("status", "--data", demo_root).table()["state"]) == {"built"}
