@@ -13,7 +13,7 @@ class UsageError(PocError):
 
 
 class NotReadyError(PocError):
-    """Another result that this one needs is missing or stale. An unattended run can wait for it."""
+    """Something that a result needs is missing or stale. An unattended run can wait for it."""
 
 
 class InputError(PocError):

@@ -101,7 +101,7 @@ def _drawers(dics: pd.DataFrame, history: _History, override_mw: pd.Series, acce
 def _generators(dics: pd.DataFrame, history: _History, access: Access) -> pd.DataFrame:
     lta_mw = access.peak_sold_mw(["lta"]).reindex(dics.index)
     cap_mw = lta_mw.where(lta_mw > 0, dics["capacity_mw"] * (1 - dics["auxiliary_pct"] / 100))
-    to_come = access.parties.not_commissioned(dics["dic"], access.days).all(axis=1)
+    to_come = access.parties.not_commissioned(dics["dic"], access.days)[:, -1]
     rows = {}
     for dic, cap, is_to_come in zip(dics.index, cap_mw, to_come, strict=True):
         projected_mw = history.projected(dic, since_first=True) if history.has(dic) else np.inf

@@ -156,3 +156,22 @@ def test_a_parameter_in_poc_toml_changes_the_bill_and_shows_in_the_manifest(apri
         2,
         True,
     )
+
+
+@pytest.mark.parametrize(
+    ("register", "message"),
+    [
+        ("dics", "dics.csv has no rows"),
+        ("zones", "zones.csv has no rows"),
+        ("bus_map", "no row gives a zone to bus 1, 2, 3"),
+        ("assets", "No line of the asset register"),
+        ("cost_weights", "no weight for 400 kV"),
+        ("contracts", "No DIC has any MW"),
+        ("approved_overrides", "Coast has no peak for 2016-04"),
+    ],
+)
+def test_a_form_left_blank_is_named(april_copy, register, message):
+    header = (april_copy.path / f"inputs/registers/{register}.csv").read_text().splitlines()[0]
+    april_copy.write(register, f"{header}\n")
+    with pytest.raises(PocError, match=message):
+        april_copy.run()

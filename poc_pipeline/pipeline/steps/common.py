@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import pandas as pd
 
+from poc_pipeline.errors import NotReadyError
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
 from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
@@ -45,7 +46,12 @@ def read_parties(build: Build) -> Parties:
 
 @lru_cache(maxsize=4)
 def _parties(dics: Source, zones: Source) -> Parties:
-    return Parties.of(read_register(dics, DICS), read_register(zones, ZONES))
+    frames = read_register(dics, DICS), read_register(zones, ZONES)
+    for source, frame in zip((dics, zones), frames, strict=True):
+        if frame.empty:
+            # Not a fault: a metering engineer leaves these forms blank, and unattended runs then wait.
+            raise NotReadyError(f"{source.name} has no rows, and rates and bills need some. Fill it in.")
+    return Parties.of(*frames)
 
 
 def read_contracts(build: Build, parties: Parties) -> pd.DataFrame:
