@@ -86,7 +86,7 @@ def values(parameter):
 def meaning(parameter):
     return (
         parameter.description
-        + (f" In {parameter.unit}." if parameter.unit else "")
+        + (f" Unit: {parameter.unit}." if parameter.unit else "")
         + one_of(parameter.choices)
     )
 

@@ -131,9 +131,7 @@ def bill_lines(build: Build) -> Frames:
 @step(Cadence.MONTH, "billing", tables=[BILLS], needs=["bill_lines", "deviations"])
 def bills(build: Build) -> pd.DataFrame:
     """Each DIC's bill for the month. It is a draft until `poc issue`."""
-    table = accounts.bills(build.table(LINES.name), build.table("metering_flags"))
-    build.note(f"{len(table)} bills, for Rs {rupees_text(table['amount_paise'].sum())} in all.")
-    return table
+    return accounts.bills(build.table(LINES.name), build.table("metering_flags"))
 
 
 @step(
