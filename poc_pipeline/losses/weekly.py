@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import PocError
-
-ALL_INDIA = "All India"
+from poc_pipeline.registers.studies import ALL_INDIA
 
 _ENERGIES = ["injection_mwh", "drawal_mwh", "loss_mwh", "exempt_mwh"]
 

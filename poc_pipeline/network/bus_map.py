@@ -8,8 +8,8 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.network.names import name_keys
+from poc_pipeline.registers.parties import SIDES
 
-SIDES = ("injection", "withdrawal")
 EVERY_BUS = "*"
 # From the most specific. Each is the bus map's column, then the case's.
 _GROUPS = {"case_zone": "zone", "case_owner": "owner", "case_area": "area"}

@@ -12,7 +12,7 @@ from poc_pipeline.orchestration.instance import Instance
 from poc_pipeline.orchestration.policy import AFRESH, Policy
 from poc_pipeline.orchestration.reports import RunReport, report_of
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.pipeline.build import Progress
+from poc_pipeline.pipeline.build import Progress, unwatched
 from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.planning import in_running_order, steps_to_run
@@ -23,10 +23,6 @@ from poc_pipeline.publications.publication import Publication
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 # The UI lists under a job only the runs that say which code they came from.
 FROM_OUR_CODE = {".dagster/repository": f"__repository__@{LOCATION}"}
-
-
-def _unwatched(done: int, total: int) -> None:
-    pass
 
 
 class Runner:
@@ -73,7 +69,7 @@ class Runner:
         period: Period,
         names: Sequence[str] | None = None,
         policy: Policy = AFRESH,
-        progress: Progress = _unwatched,
+        progress: Progress = unwatched,
     ) -> RunReport:
         """One Dagster run: by default, of all the period's assets. A failure is reported, not raised."""
         names = self.assets_of(period.cadence) if names is None else names
@@ -98,7 +94,7 @@ class Runner:
         periods: Iterable[Period],
         states: Collection[str],
         policy: Policy,
-        progress: Progress = _unwatched,
+        progress: Progress = unwatched,
     ) -> list[RunReport]:
         """Run what is in these states when its period's turn comes. A failure stops no other period."""
         ordered = in_running_order(periods)
@@ -111,7 +107,7 @@ class Runner:
         return reports
 
     def _watch(self, context: Context) -> Progress:
-        return next(self._shares, _unwatched)
+        return next(self._shares, unwatched)
 
 
 def _is_interruption(event: dg.DagsterEvent) -> bool:

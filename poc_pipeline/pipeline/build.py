@@ -23,6 +23,10 @@ from poc_pipeline.store.manifest import CheckResult, InputFile, Manifest, Parame
 Progress = Callable[[int, int], None]
 
 
+def unwatched(done: int, total: int) -> None:
+    """Progress that nobody follows."""
+
+
 class CheckFailedError(PocError):
     def __init__(self, check: str, message: str) -> None:
         super().__init__(check, message)

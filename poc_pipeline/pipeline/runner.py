@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.periods import Period
-from poc_pipeline.pipeline.build import Build, Progress, Reads
+from poc_pipeline.pipeline.build import Build, Progress, Reads, unwatched
 from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import Inputs, LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
@@ -31,12 +31,8 @@ class Published:
     is_final: bool
 
 
-def _quietly(done: int, total: int) -> None:
-    pass
-
-
 def calculate(
-    step: Step, period: Period, inputs: Inputs, steps: Catalog, progress: Progress = _quietly
+    step: Step, period: Period, inputs: Inputs, steps: Catalog, progress: Progress = unwatched
 ) -> Calculated:
     build = Build(step, period, inputs, steps, progress)
     frames = _frames(step, build)
@@ -61,7 +57,7 @@ def run_step(
     step: Step,
     period: Period,
     run_id: str = "local",
-    progress: Progress = _quietly,
+    progress: Progress = unwatched,
     steps: Catalog | None = None,
 ) -> Published:
     """Publish a new revision, unless the current one is final. A failure publishes nothing."""
