@@ -1,6 +1,5 @@
 """Starts, watches and stops Dagster's web server and daemon."""
 
-import errno
 import os
 import shutil
 import signal
@@ -12,14 +11,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from poc_pipeline.errors import PocError, UsageError
+from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.cluster import Cluster
 from poc_pipeline.orchestration.home import environment, open_instance, write_workspace
+from poc_pipeline.orchestration.listener import Listener
 from poc_pipeline.pipeline.root import DataRoot
 
 _SECONDS_BETWEEN_SWEEPS = 10
@@ -27,39 +26,10 @@ _SECONDS_TO_STOP = 5
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _MOST_LOG_BYTES = 20 * 1024**2
 _TETHER = "poc_pipeline.orchestration.tether"
+_WEBSERVER = "poc_pipeline.orchestration.webserver"
 
 
-@dataclass(frozen=True)
-class Endpoint:
-    host: str
-    port: int
-
-    @classmethod
-    def free(cls, host: str, port: int) -> "Endpoint":
-        """An address that nothing is serving. Port 0 takes any."""
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            with socket.create_server((host, port), family=family) as probe:
-                return cls(host, probe.getsockname()[1])
-        except OSError as error:
-            if error.errno == errno.EADDRINUSE:
-                raise PocError(
-                    f"Port {port} is in use. Stop what is using it, or choose one with --port."
-                ) from None
-            raise UsageError(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
-
-    @property
-    def url(self) -> str:
-        return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
-
-    def answers(self) -> bool:
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        with suppress(OSError), socket.create_connection((host, self.port), timeout=1):
-            return True
-        return False
-
-
-def serve(root: DataRoot, endpoint: Endpoint, *, read_only: bool, tell: Callable[[str], None]) -> None:
+def serve(root: DataRoot, listener: Listener, *, read_only: bool, tell: Callable[[str], None]) -> None:
     """Until Ctrl-C or SIGTERM, or until a service stops by itself."""
     if not read_only and (cluster := Cluster.of(root)):
         cluster.check_redis()
@@ -68,18 +38,18 @@ def serve(root: DataRoot, endpoint: Endpoint, *, read_only: bool, tell: Callable
         home = stack.enter_context(_writable_home(root)) if read_only else root.dagster_home
         instance = stack.enter_context(open_instance(root, home))
         services = stack.enter_context(_Services(root, home))
-        address = ["--host", endpoint.host, "--port", str(endpoint.port)]
-        services.start("webserver", "dagster_webserver", *address, *["--read-only"] * read_only)
+        address = ["--host", listener.host, "--port", str(listener.port)]
+        services.start("webserver", _WEBSERVER, *address, *["--read-only"] * read_only, on=listener.socket)
         if not read_only:
             try:
                 stack.enter_context(FileLock(home / "daemon.lock", blocking=False))
                 services.start("daemon", "dagster._daemon", "run")
             except Timeout:
                 tell("Another `poc ui` runs this data root's schedules and sensor, so this one does not.")
-        while not endpoint.answers():
+        while not listener.is_served():
             if not services.keep_going(stopping, 0.2):
                 return
-        tell(f"The UI is at {endpoint.url}{', read-only' * read_only}. Ctrl-C stops it.")
+        tell(f"The UI is at {listener.url}{', read-only' * read_only}. Ctrl-C stops it.")
         while services.keep_going(stopping, _SECONDS_BETWEEN_SWEEPS):
             instance.fail_dead_runs()
 
@@ -94,7 +64,11 @@ class _Services(ExitStack):
         self._processes: dict[str, subprocess.Popen] = {}
         self.callback(self._stop)
 
-    def start(self, name: str, module: str, *arguments: str) -> None:
+    def start(self, name: str, module: str, *arguments: str, on: socket.socket | None = None) -> None:
+        """A service started `on` a socket inherits it, and gets its number as the first argument."""
+        if on:
+            on.set_inheritable(True)
+            arguments = (str(on.fileno()), *arguments)
         log_path = self._log_path(name)
         log_path.parent.mkdir(exist_ok=True)
         if log_path.exists() and log_path.stat().st_size > _MOST_LOG_BYTES:
@@ -116,6 +90,7 @@ class _Services(ExitStack):
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                close_fds=not on,  # Windows has no pass_fds
             )
 
     def keep_going(self, stopping: threading.Event, seconds: float) -> bool:

@@ -19,9 +19,14 @@ def eventually(condition):
     return value
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def reserved_port():
+    """A port that a server can ask for by number, and that the system gives nobody else for a minute.
+
+    Closing the accepted end of a connection first leaves its port in TIME_WAIT.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as server, socket.create_connection(server.getsockname()):
+        server.accept()[0].close()
+        return server.getsockname()[1]
 
 
 @contextmanager

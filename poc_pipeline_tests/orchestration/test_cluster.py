@@ -15,7 +15,7 @@ import pytest
 
 from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline_tests.orchestration.processes import eventually, free_port, running, running_poc
+from poc_pipeline_tests.orchestration.processes import eventually, reserved_port, running, running_poc
 from poc_pipeline_tests.orchestration.toy_root import SPAN, hashes
 from poc_pipeline_tests.support import poc
 
@@ -30,7 +30,7 @@ def program(name):
 @contextmanager
 def postgres(log):
     initdb, server, is_ready = map(program, ("initdb", "postgres", "pg_isready"))
-    port = free_port()
+    port = reserved_port()
     with tempfile.TemporaryDirectory() as folder:
         options = {"cwd": folder}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
@@ -53,7 +53,7 @@ def postgres(log):
 
 @contextmanager
 def redis(log):
-    port = free_port()
+    port = reserved_port()
     with running(
         [program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""], log, cwd=log.parent
     ):

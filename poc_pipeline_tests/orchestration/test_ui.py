@@ -15,11 +15,17 @@ import pytest
 
 from poc_pipeline.orchestration import services
 from poc_pipeline.orchestration.home import open_instance
+from poc_pipeline.orchestration.listener import Listener
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline_tests.browser import chromium_tab
 from poc_pipeline_tests.demo.built import copy_root
-from poc_pipeline_tests.orchestration.processes import PATIENCE_SECONDS, eventually, running_poc
+from poc_pipeline_tests.orchestration.processes import (
+    PATIENCE_SECONDS,
+    eventually,
+    reserved_port,
+    running_poc,
+)
 from poc_pipeline_tests.orchestration.toy_root import hashes
 from poc_pipeline_tests.support import poc
 
@@ -104,17 +110,36 @@ def test_telemetry_is_off_and_its_uploader_never_starts(ui):
     assert not (ui.root / "dagster/logs").exists()
 
 
-def test_read_only_runs_nothing_and_stops_even_if_killed(tmp_path):
+@pytest.fixture
+def bare_root(tmp_path):
     root = tmp_path / "root"
     root.mkdir()
     (root / "poc.toml").write_text("start = 2019-04-01\nend = 2019-06-30\n")
+    return root
+
+
+def test_read_only_runs_nothing_and_stops_even_if_killed(bare_root):
     months = '{ assetNodeOrError(assetKey: {path: ["bills"]}) { ... on AssetNode { partitionKeys } } }'
-    with serving(root, "--read-only") as ui:
+    with serving(bare_root, "--read-only") as ui:
         assert ask(ui, LAUNCH) == {"__typename": "UnauthorizedError"}
         assert len(ask(ui, months)["partitionKeys"]) == 3
-        assert not [line for line in processes_on(root) if "daemon" in line]
+        assert not [line for line in processes_on(bare_root) if "daemon" in line]
         ui.process.send_signal(signal.SIGKILL)
-        eventually(lambda: not processes_on(root))
+        eventually(lambda: not processes_on(bare_root))
+
+
+def test_no_other_program_can_take_the_port_while_dagster_starts(bare_root):
+    port, log = reserved_port(), bare_root.parent / "ui.log"
+    with (
+        running_poc("ui", "--data", bare_root, "--port", port, "--read-only", log=log, until="Starting"),
+        pytest.raises(OSError, match="in use"),
+    ):
+        socket.create_server(("127.0.0.1", port)).close()
+
+
+def test_an_open_port_is_not_yet_a_ui():
+    with Listener("127.0.0.1", 0) as listener:
+        assert not listener.is_served()
 
 
 def test_an_auditor_who_cannot_write_to_the_root_sees_a_copy_of_its_history(toy, monkeypatch):

@@ -25,6 +25,7 @@ def ui(
     data: DataOption = None,
 ) -> None:
     """Serve the Dagster UI, and run the schedules and the sensor."""
+    from poc_pipeline.orchestration.listener import Listener
     from poc_pipeline.pipeline.root import DataRoot
 
     if not _is_loopback(host):
@@ -36,11 +37,11 @@ def ui(
         note(f"Warning: the UI has no login, and anyone who can reach {host} can use it.")
     root = DataRoot.open(data)
 
-    from poc_pipeline.orchestration.services import Endpoint, serve
+    with Listener(host, port) as listener:
+        note("Starting Dagster.")
+        from poc_pipeline.orchestration.services import serve
 
-    endpoint = Endpoint.free(host, port)
-    note("Starting Dagster.")
-    serve(root, endpoint, read_only=read_only, tell=note)
+        serve(root, listener, read_only=read_only, tell=note)
 
 
 @app.command()
