@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from poc_pipeline.errors import InputError
+from poc_pipeline.originals import remember_original
 
 MAX_FILE_BYTES = 2 * 1024**3
 
@@ -45,6 +46,7 @@ class Source:
                 raise InputError(name, None, "this is a folder. Name a file inside it.")
             if path.stat().st_size > MAX_FILE_BYTES:
                 raise InputError(name, None, "the file is over the limit of 2 GiB. Split it.")
+            remember_original(path)
             return cls(name, path.read_bytes())
         except FileNotFoundError:
             raise InputError(name, None, "there is no such file. Check the path.") from None

@@ -11,6 +11,7 @@ from poc_pipeline.cli import commands
 from poc_pipeline.cli.terminal import note
 from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError, UsageError
+from poc_pipeline.originals import guarding_originals
 
 
 def build_app() -> typer.Typer:
@@ -33,7 +34,8 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     collect_less_often()
     try:
-        build_app()(arguments, prog_name="poc")
+        with guarding_originals():
+            build_app()(arguments, prog_name="poc")
     except PocError as error:
         note(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from poc_pipeline.errors import UsageError
+from poc_pipeline.originals import refuse_original
 
 
 @contextmanager
@@ -72,6 +73,7 @@ def _inside(folder: Path, name: str) -> Path:
 def _target(path: Path) -> Path:
     if path.exists() and not path.is_file():
         raise UsageError(f"{path} is a folder or a device, so a file cannot be written there. Name a file.")
+    refuse_original(path)
     return path.resolve() if path.is_symlink() else path
 
 

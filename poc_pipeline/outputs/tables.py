@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from poc_pipeline.errors import UsageError
+from poc_pipeline.originals import refuse_original
 from poc_pipeline.outputs.atomic import replacing
 from poc_pipeline.outputs.plain import distinct_texts, guard_formulas, is_numeric, number_texts
 
@@ -15,15 +16,21 @@ TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx")
 _CHUNK_ROWS = 250_000
 
 
-def check_table_path(path: Path | str) -> None:
-    """Call this before long work, so that a slip in the name costs nothing."""
-    if Path(path).is_dir() or Path(path).suffix.lower() not in TABLE_SUFFIXES:
-        raise UsageError(f"{path}: name a file that ends in .csv, .parquet or .xlsx.")
+def check_table_paths(*paths: Path | str | None) -> None:
+    """Call this before long work, so that a slip in a name costs nothing."""
+    taken = set()
+    for path in map(Path, filter(None, paths)):
+        if path.is_dir() or path.suffix.lower() not in TABLE_SUFFIXES:
+            raise UsageError(f"{path}: name a file that ends in .csv, .parquet or .xlsx.")
+        if path.resolve() in taken:
+            raise UsageError(f"{path} is named for two results. Give each its own file.")
+        taken.add(path.resolve())
+        refuse_original(path)
 
 
 def write_table(frame: pd.DataFrame, path: Path | str) -> None:
     """The path's suffix picks the format. The index is not written."""
-    check_table_path(path)
+    check_table_paths(path)
     suffix = Path(path).suffix.lower()
     with replacing(path) as stream:
         if suffix == ".csv":

@@ -13,7 +13,7 @@ from poc_pipeline.errors import UsageError
 from poc_pipeline.outputs import tables
 from poc_pipeline.outputs.atomic import replacing, write_file, write_files
 from poc_pipeline.outputs.names import safe_file_name
-from poc_pipeline.outputs.tables import check_table_path, csv_text, write_table
+from poc_pipeline.outputs.tables import check_table_paths, csv_text, write_table
 from poc_pipeline.outputs.workbook import workbook_bytes
 from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline_tests.registers.support import read, unzipped
@@ -128,7 +128,7 @@ def test_our_reader_gets_back_what_was_written(tmp_path, suffix):
 
 def test_a_bad_suffix_or_too_many_rows_writes_nothing(tmp_path):
     with pytest.raises(UsageError, match="ends in"):
-        check_table_path(tmp_path / "t.txt")
+        check_table_paths(tmp_path / "t.txt")
     with pytest.raises(UsageError, match="1,048,576 rows"):
         write_table(pd.DataFrame({"x": np.zeros(1_048_576)}), tmp_path / "t.xlsx")
     assert contents(tmp_path) == {}

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from poc_pipeline.audit.verify.hashes import LAYOUT, Inspection
 from poc_pipeline.errors import InputError, PocError, UsageError, listing
+from poc_pipeline.originals import remember_original
 from poc_pipeline.outputs.atomic import replacing
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.revision import Revision
@@ -80,6 +81,7 @@ def _unpack(path: Path, folder: Path) -> None:
     place = None
     try:
         with zipfile.ZipFile(path) as bundle:
+            remember_original(path)
             entries = [entry for entry in bundle.infolist() if not entry.is_dir()]
             _admit(path, entries, shutil.disk_usage(folder).free)
             for entry in entries:

@@ -81,8 +81,6 @@ def export(
     suffix = out.suffix.lower()
     if suffix not in (".nc", ".m", ""):
         raise UsageError(f"{out} is not a .nc file, a .m file or a folder with no suffix.")
-    if out.resolve() == path.resolve():
-        raise UsageError(f"{out} is the case itself. Name another place to write.")
     # A table left from another network would be read as part of this one.
     if not suffix and (out.is_file() or any(out.glob("*.csv"))):
         raise UsageError(f"{out} is a file, or already holds CSV files. Name a new folder.")

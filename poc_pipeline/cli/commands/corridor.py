@@ -34,16 +34,16 @@ def corridor(
     """Share transfer capability among GNA and T-GNA requests, and name the limit that cut each."""
     from poc_pipeline.access.corridor.files import allocate_files
     from poc_pipeline.access.corridor.rules import CorridorRules
-    from poc_pipeline.outputs.tables import check_table_path, write_table
+    from poc_pipeline.outputs.tables import check_table_paths, write_table
     from poc_pipeline.periods import Cadence, Period
     from poc_pipeline.sources import read_sources
 
-    for path in filter(None, (out, margins)):
-        check_table_path(path)
     rules = CorridorRules.of({"reoffer": reoffer} | _counterflow_parameters(counterflow or []))
     day = Period.parse(Cadence.DAY, date).start if date else None
+    area_files, request_files = read_sources(areas), read_sources(requests)
     revision_files = read_sources(revisions) if revisions else []
-    tables = allocate_files(read_sources(areas), read_sources(requests), revision_files, rules, day)
+    check_table_paths(out, margins)
+    tables = allocate_files(area_files, request_files, revision_files, rules, day)
     if margins:
         write_table(tables.margins, margins)
     if out:

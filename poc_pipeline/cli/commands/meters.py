@@ -108,13 +108,12 @@ def check(
     from poc_pipeline.meters.checks.findings import suggested_repairs
     from poc_pipeline.meters.checks.tolerances import tolerances_with
     from poc_pipeline.meters.loose import findings_table
-    from poc_pipeline.outputs.tables import check_table_path
+    from poc_pipeline.outputs.tables import check_table_paths
 
     tolerances = tolerances_with(tolerance or [])
-    if suggest:
-        check_table_path(suggest)
-        if suggest.exists():
-            raise UsageError(f"{suggest} exists, and may hold repairs. Give --suggest a new name.")
+    check_table_paths(out, suggest)
+    if suggest and suggest.exists():
+        raise UsageError(f"{suggest} exists, and may hold repairs. Give --suggest a new name.")
     with progress("Checking meters"):
         registers = {"formulas": formulas, "pairs": pairs, "buses": buses, "accounts": accounts}
         files = _files(raw, week, out, master=master, repairs=repairs, **registers)
@@ -127,20 +126,17 @@ def check(
 
 def _files(raw: list[Path], week: str | None, out: Path | None, **named: Path | None) -> "LooseFiles":
     from poc_pipeline.meters.loose import LooseFiles
-    from poc_pipeline.outputs.tables import check_table_path
+    from poc_pipeline.outputs.tables import check_table_paths
 
     period = Period.parse(Cadence.WEEK, week) if week else None
-    registers = {path.resolve() for path in named.values() if path}
-    if out:
-        check_table_path(out)
-        if out.resolve() in registers | {path.resolve() for path in raw}:
-            raise UsageError(f"{out} is one of the inputs. Give --out another name.")
-    # A folder of readings often holds the master too, and the last run's output.
-    not_raw = registers | ({out.resolve()} if out else set())
+    registers = {name: Source.read(path) for name, path in named.items() if path}
+    # A folder of readings often holds the master too.
+    not_raw = {path.resolve() for path in named.values() if path}
     sources = [
         each for path in raw for each in read_sources(path) if Path(each.name).resolve() not in not_raw
     ]
-    return LooseFiles(sources, period, **{name: Source.read(path) for name, path in named.items() if path})
+    check_table_paths(out)
+    return LooseFiles(sources, period, **registers)
 
 
 def _fictitious_names(formulas: Path | None) -> dict[str, str]:

@@ -34,23 +34,22 @@ def schedule(
     """Work out what each contract injects, carries across regional boundaries and draws, net of losses."""
     from poc_pipeline.access import schedule_files
     from poc_pipeline.access.schedules import REGION_LINKS
-    from poc_pipeline.outputs.tables import check_table_path, write_table
+    from poc_pipeline.outputs.tables import check_table_paths, write_table
     from poc_pipeline.registers.reader import empty_register, read_register
 
     if region_links and not boundaries:
         raise UsageError("--region-links needs --boundaries.")
-    for path in filter(None, (out, boundaries)):
-        check_table_path(path)
     day = Period.parse(Cadence.DAY, date).start if date else None
     deals = read_register(Source.read(contracts), schedule_files.DEALS)
     zonal = read_register(Source.read(losses), schedule_files.ZONAL_LOSSES) if losses else None
+    links = (
+        read_register(Source.read(region_links), REGION_LINKS)
+        if region_links
+        else empty_register(REGION_LINKS)
+    )
+    check_table_paths(out, boundaries)
     schedules = schedule_files.schedule(deals, zonal, day, by_block)
     if boundaries:
-        links = (
-            read_register(Source.read(region_links), REGION_LINKS)
-            if region_links
-            else empty_register(REGION_LINKS)
-        )
         write_table(schedules.boundaries(links), boundaries)
     if out:
         write_table(schedules.table(), out)
