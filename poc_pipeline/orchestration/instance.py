@@ -7,6 +7,8 @@ from typing import Any
 import dagster as dg
 from filelock import FileLock, Timeout
 
+from poc_pipeline.orchestration.claims import abandoned_runs
+
 _ENDINGS = (
     dg.DagsterEventType.RUN_SUCCESS,
     dg.DagsterEventType.RUN_FAILURE,
@@ -49,6 +51,8 @@ class Instance(dg.DagsterInstance):
 
     def fail_dead_runs(self) -> None:
         """They would otherwise hold their places in the queue for ever."""
+        for run_id in abandoned_runs(Path(self.root_directory)):
+            self.fail_if_unstarted(run_id)
         for run in self.get_runs(_RUNNING):
             lock = self._sign_of_life(run.run_id)
             with suppress(Timeout):
@@ -59,6 +63,11 @@ class Instance(dg.DagsterInstance):
                         self.report_run_failed(now, "The run's process was stopped. Run it again.")
                 finally:
                     _give_up(lock)
+
+    def fail_if_unstarted(self, run_id: str) -> None:
+        run = self.get_run_by_id(run_id)
+        if run and run.status is dg.DagsterRunStatus.STARTING:
+            self.report_run_failed(run, "The worker that took the run was stopped. Run it again.")
 
     def _sign_of_life(self, run_id: str) -> FileLock:
         """A run holds this lock while it lasts, and the system frees it however the process ends."""

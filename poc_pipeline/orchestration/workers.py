@@ -6,12 +6,14 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 from dagster._core.definitions.reconstruct import ReconstructableRepository
 
 from poc_pipeline.errors import PocError
+from poc_pipeline.orchestration.claims import claims_of_this_worker
 from poc_pipeline.orchestration.cluster import Cluster
 from poc_pipeline.orchestration.home import DEFINITIONS_MODULE, environment, open_instance
 from poc_pipeline.orchestration.lanes import Board
@@ -48,36 +50,57 @@ def work(root: DataRoot, runs_at_once: int, tell: Callable[[str], None]) -> None
             f"{root.path / SETTINGS_FILE} has no [cluster] table, so there is no queue to work on."
         )
     cluster.check_redis()
-    from celery.signals import task_postrun
     from dagster_celery.tasks import create_execute_job_task
 
     os.environ.update(environment(root))
     with open_instance(root) as instance:
         app = _celery_of(instance)
     create_execute_job_task(app)
-    task_postrun.connect(lambda kwargs, **_: tell(_how_it_ended(root, kwargs)), weak=False)
     _import_ahead()
     app.conf.update(
         broker_connection_retry_on_startup=True, worker_prefetch_multiplier=1, worker_redirect_stdouts=False
     )
     tell("Waiting for runs. Ctrl-C stops the worker once its runs have ended.")
-    app.worker_main(
-        [
-            "--quiet",
-            "worker",
-            f"--concurrency={runs_at_once}",
-            f"--hostname=poc-{os.getpid()}@{socket.gethostname()}",
-            # A new process for each run reads poc.toml again, and gives its memory back.
-            "--max-tasks-per-child=1",
-            "--without-gossip",
-            "--without-mingle",
-        ]
-    )
+    options = [
+        f"--concurrency={runs_at_once}",
+        f"--hostname=poc-{os.getpid()}@{socket.gethostname()}",
+        # A new process for each run reads poc.toml again, and gives its memory back.
+        "--max-tasks-per-child=1",
+        "--without-gossip",
+        "--without-mingle",
+    ]
+    with claims_of_this_worker(root.dagster_home) as claims:
+        _follow_runs(root, claims, tell)
+        app.worker_main(["--quiet", "worker", *options])
 
 
-def _how_it_ended(root: DataRoot, task: dict[str, Any]) -> str:
+def _follow_runs(root: DataRoot, claims: Path, tell: Callable[[str], None]) -> None:
+    from celery.signals import task_failure, task_postrun, task_received
+
+    def taken(request: Any, **_: object) -> None:
+        (claims / _run_id(request.kwargs)).touch()
+
+    def ended(kwargs: dict[str, Any], **_: object) -> None:
+        (claims / _run_id(kwargs)).unlink(missing_ok=True)
+        tell(_how_it_ended(root, _run_id(kwargs)))
+
+    def lost(kwargs: dict[str, Any], **_: object) -> None:
+        """As when the system kills the run's process for its memory, and spares the worker."""
+        with open_instance(root) as instance:
+            instance.fail_if_unstarted(_run_id(kwargs))
+
+    task_received.connect(taken, weak=False)
+    task_postrun.connect(ended, weak=False)
+    task_failure.connect(lost, weak=False)
+
+
+def _run_id(task: dict[str, Any]) -> str:
+    return str(task["execute_job_args_packed"]["pipeline_run_id"])
+
+
+def _how_it_ended(root: DataRoot, run_id: str) -> str:
     with open_instance(root) as instance:
-        run = instance.get_run_by_id(task["execute_job_args_packed"]["pipeline_run_id"])
+        run = instance.get_run_by_id(run_id)
     if run is None:
         return "A run came from another data root. Give each root a Redis database of its own."
     return f"Ran {run.job_name} {run.tags.get(_PARTITION_TAG, '')}: {run.status.value.lower()}."

@@ -44,9 +44,11 @@ def running(command, log, stop=signal.SIGTERM, **options):
 
 
 @contextmanager
-def running_poc(*arguments, log, until):
+def running_poc(*arguments, log, until, **options):
     """A `poc` command, once it has said a thing."""
-    with running([sys.executable, "-m", "poc_pipeline", *arguments], log, cwd=log.parent) as process:
+    with running(
+        [sys.executable, "-m", "poc_pipeline", *arguments], log, cwd=log.parent, **options
+    ) as process:
         eventually(lambda: until in log.read_text() or process.poll() is not None)
         assert process.poll() is None, log.read_text()
         yield process

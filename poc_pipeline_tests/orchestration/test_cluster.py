@@ -17,7 +17,7 @@ from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.orchestration.processes import eventually, reserved_port, running, running_poc
 from poc_pipeline_tests.orchestration.toy_root import SPAN, hashes
-from poc_pipeline_tests.support import poc
+from poc_pipeline_tests.support import PROJECT, poc
 
 needs_extra = pytest.mark.skipif(not find_spec("dagster_celery"), reason="the cluster extra is not installed")
 
@@ -61,16 +61,24 @@ def redis(log):
         yield f"redis://127.0.0.1:{port}/0"
 
 
+@pytest.fixture
+def cluster_table(tmp_path, monkeypatch):
+    with postgres(tmp_path / "postgres.log") as database, redis(tmp_path / "redis.log") as queue:
+        monkeypatch.setenv("POC_REDIS", queue)
+        yield f'\n[cluster]\npostgres = "{database}"\nredis = {{env = "POC_REDIS"}}\n'
+
+
+def inputs_on_cluster(original, root, cluster_table):
+    shutil.copytree(original / "inputs", root / "inputs")
+    (root / "poc.toml").write_text((original / "poc.toml").read_text() + cluster_table)
+    return root
+
+
 @pytest.mark.cluster
 @needs_extra
-def test_two_workers_backfill_the_demo_to_the_hashes_of_one_machine(demo_root, tmp_path, monkeypatch):
-    root = tmp_path / "shared"
-    shutil.copytree(demo_root / "inputs", root / "inputs")
+def test_two_workers_backfill_the_demo_to_the_hashes_of_one_machine(demo_root, tmp_path, cluster_table):
+    root = inputs_on_cluster(demo_root, tmp_path / "shared", cluster_table)
     with ExitStack() as stack:
-        database = stack.enter_context(postgres(tmp_path / "postgres.log"))
-        monkeypatch.setenv("POC_REDIS", stack.enter_context(redis(tmp_path / "redis.log")))
-        cluster = f'\n[cluster]\npostgres = "{database}"\nredis = {{env = "POC_REDIS"}}\n'
-        (root / "poc.toml").write_text((demo_root / "poc.toml").read_text() + cluster)
         logs = [tmp_path / f"worker-{number}.log" for number in (1, 2)]
         for log in logs:
             stack.enter_context(running_poc("worker", "--data", root, log=log, until="Waiting for runs"))
@@ -85,6 +93,34 @@ def test_two_workers_backfill_the_demo_to_the_hashes_of_one_machine(demo_root, t
     assert sum(runs_taken) == len(runs)
     assert not (root / "dagster/history").exists()
     assert os.environ["POC_REDIS"] not in (root / "dagster/dagster.yaml").read_text()
+
+
+@pytest.mark.cluster
+@needs_extra
+def test_a_killed_worker_takes_down_the_runs_it_held_and_no_others(tmp_path, cluster_table):
+    root = inputs_on_cluster(PROJECT / "data", tmp_path / "shared", cluster_table)
+    log = tmp_path / "worker.log"
+
+    def with_status(status):
+        instance.fail_dead_runs()
+        return {run.run_id for run in instance.get_runs() if run.status.value == status}
+
+    def held():
+        return {claim.name for claim in root.glob("dagster/workers/*/*")}
+
+    with (
+        open_instance(DataRoot.open(root)) as instance,
+        running_poc("worker", "--data", root, log=log, until="Waiting", start_new_session=True) as worker,
+        running_poc("backfill", "--data", root, log=tmp_path / "backfill.log", until=""),
+    ):
+        # It runs one at a time, so the second has been taken and not started.
+        eventually(lambda: len(held()) > 1)
+        os.killpg(worker.pid, signal.SIGSTOP)
+        unfinished, failed_while_alive = held() - with_status("SUCCESS"), with_status("FAILURE")
+        os.killpg(worker.pid, signal.SIGKILL)
+        assert failed_while_alive == set()
+        eventually(lambda: unfinished <= with_status("FAILURE") | with_status("SUCCESS"))
+        assert set() < with_status("FAILURE") <= unfinished
 
 
 @pytest.mark.parametrize(
