@@ -18,10 +18,11 @@ def compare_zones(nodes: Mapping[Method, pd.DataFrame]) -> pd.DataFrame:
     baseline_rs = table.groupby(PAYER)["charge_rs"].transform("first")
     # Methods that agree differ by rounding, which must not count as a gain or a loss.
     change_rs = (table["charge_rs"] - baseline_rs).round(2) + 0.0
-    columns = ["method", *PAYER, "mw", "paying_mw", "charge_rs", RATE, "loss_mw", "loss_pct"]
-    return table[columns].assign(
-        change_rs=change_rs, change_pct=100 * change_rs / baseline_rs.where(baseline_rs >= 0.01)
+    times_baseline = table["charge_rs"].mask(change_rs == 0, baseline_rs) / baseline_rs.where(
+        baseline_rs >= 0.01
     )
+    columns = ["method", *PAYER, "mw", "paying_mw", "charge_rs", RATE, "loss_mw", "loss_pct"]
+    return table[columns].assign(change_rs=change_rs, change_pct=100 * (times_baseline - 1))
 
 
 def rate_spread(comparison: pd.DataFrame) -> pd.DataFrame:

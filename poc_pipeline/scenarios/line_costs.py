@@ -1,5 +1,6 @@
 """The cost of each branch and DC link, from a file of line costs or at one flat figure."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ def flat_costs(case: Case) -> Costs:
     )
 
 
-def matched_costs(case: Case, rows: pd.DataFrame, file: str) -> Costs:
+def matched_costs(case: Case, rows: pd.DataFrame, file: str, part_time_rows: Mapping[int, float]) -> Costs:
     branches = match_branches(case, rows)
     links_as_branches = case.dc_links.assign(x_pu=1.0, circuit=number_circuits(case.dc_links))
     linked = replace(case, branches=links_as_branches)
@@ -57,6 +58,12 @@ def matched_costs(case: Case, rows: pd.DataFrame, file: str) -> Costs:
         )
         raise InputError(file, None, f"no row matches a branch of case {case.name}. {why}. Check the buses.")
     notes = []
+    if part_time_rows:
+        unmatched = unmatched[~unmatched["source_row"].isin(part_time_rows)]
+        notes.append(
+            f"{file}: the lines of row {listing(list(part_time_rows), 5)} are out of service in some "
+            "snapshots, so their whole cost falls on the others."
+        )
     if len(unmatched):
         reasons = [f"row {row.source_row} ({row.reason})" for row in unmatched.itertuples()]
         notes.append(
@@ -65,7 +72,7 @@ def matched_costs(case: Case, rows: pd.DataFrame, file: str) -> Costs:
         )
     if free := len(case.branches) - branches.shares["branch"].nunique():
         notes.append(f"{file}: {free:,} of {len(case.branches):,} branches have no row, and cost nothing.")
-    cost_rs = rows["cost_rs"]
+    cost_rs = rows["cost_rs"] / rows["source_row"].map(part_time_rows).fillna(1.0)
     return Costs(branches.spread(cost_rs, case), links.spread(cost_rs, linked), unmatched, tuple(notes))
 
 

@@ -1,5 +1,6 @@
 """Everything that a study needs beside its case, and how that makes a case ready for a method."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ class Setting:
     truncate_kv: float | None = None
     options: Options = field(default_factory=Options)
     shares_link_costs: bool = False
+    part_time_rows: Mapping[int, float] = field(default_factory=dict)
+    """Cost rows whose lines are in service in only some snapshots, with the share of those snapshots."""
 
 
 class Prepared(NamedTuple):
@@ -47,7 +50,7 @@ class Preparer:
     """Solves each case from the last one's solution, and matches the registers once for each grid."""
 
     def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+        self.setting = setting
         self._bus_map = setting.bus_map and read_register(setting.bus_map, STUDY_BUS_MAP)
         self._cost_rows = setting.line_costs and read_register(setting.line_costs, LINE_COSTS)
         self._last: Solution | None = None
@@ -56,7 +59,7 @@ class Preparer:
     def prepare(self, case: Case) -> Prepared:
         solution = self._solve(case)
         places, costs = self._match(solution.case)
-        study = Study(solution, costs.branch_rs, places.table, self._setting.options, costs.link_rs)
+        study = Study(solution, costs.branch_rs, places.table, self.setting.options, costs.link_rs)
         notes, findings = [*solution.case.notes, *costs.notes, *places.notes], {}
         if len(costs.unmatched):
             findings["unmatched_costs"] = costs.unmatched.drop(columns="source_file")
@@ -67,19 +70,21 @@ class Preparer:
         return Prepared(study, tuple(notes), findings)
 
     def costs(self, case: Case) -> Costs:
-        file = self._setting.line_costs
-        costs = flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name)
-        return costs if self._setting.shares_link_costs else without_links(costs)
+        file, part_time = self.setting.line_costs, self.setting.part_time_rows
+        costs = (
+            flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name, part_time)
+        )
+        return costs if self.setting.shares_link_costs else without_links(costs)
 
     def _solve(self, case: Case) -> Solution:
-        limits, min_kv = self._setting.reactive_limits, self._setting.truncate_kv
+        limits, min_kv = self.setting.reactive_limits, self.setting.truncate_kv
         self._last = solve_load_flow(case, reactive_limits=limits, start=self._last)
         return self._last if min_kv is None else solve_load_flow(truncate(self._last, min_kv))
 
     def _match(self, case: Case) -> tuple[Places, Costs]:
         if self._matched is None or not _same_grid(self._matched[0], case):
             if self._bus_map is None:
-                places = places_from_case(case.buses, self._setting.zones_by)
+                places = places_from_case(case.buses, self.setting.zones_by)
             else:
                 places = places_from_map(case.buses, self._bus_map)
             self._matched = case, places, self.costs(case)

@@ -3,6 +3,7 @@
 Each snapshot is studied as if it stood for the whole period, and the results are averaged by weight.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
@@ -56,6 +57,7 @@ class Results:
     notes: list[str]
     findings: dict[str, pd.DataFrame] = field(default_factory=dict)
     snapshot_count: int = 1
+    part_time_rows: dict[int, float] = field(default_factory=dict)
 
     @property
     def failure_notes(self) -> list[str]:
@@ -71,7 +73,11 @@ def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
                 preparer = Preparer(replace(setting, options=options))
             yield Weighted(label, weight, preparer.prepare(case))
 
-    return run_prepared(prepare, plan)
+    results = run_prepared(prepare, plan)
+    if results.part_time_rows and not setting.part_time_rows:
+        # Snapshots are read one at a time, so an outage is known only now. It must not lose the line's cost.
+        return run(read, replace(setting, part_time_rows=results.part_time_rows), plan)
+    return results
 
 
 def run_prepared(prepare: Callable[[], Iterable[Weighted]], plan: Plan) -> Results:
@@ -80,10 +86,10 @@ def run_prepared(prepare: Callable[[], Iterable[Weighted]], plan: Plan) -> Resul
     if len(first) == 1:
         return _one(first[0].prepared, plan)
     # Marginal participation splits a line's cost by its flow in each snapshot, so it needs them all first.
-    mean_flow_mw = _mean_flows(prepare()) if Method.MARGINAL in plan.methods else None
+    line_means = _line_means(prepare()) if Method.MARGINAL in plan.methods else None
     gathered = _Gathered(plan)
     for snapshot in chain(first, snapshots):
-        gathered.add(snapshot, _allocations(snapshot.prepared.study, plan, gathered.failures, mean_flow_mw))
+        gathered.add(snapshot, _allocations(snapshot.prepared.study, plan, gathered.failures, line_means))
     return gathered.results()
 
 
@@ -108,13 +114,13 @@ def _distinct(notes: Sequence[str], allocations: dict[Method, Allocation]) -> li
 
 
 def _allocations(
-    study: Study, plan: Plan, failures: dict[Method, str], mean_flow_mw: pd.Series | None
+    study: Study, plan: Plan, failures: dict[Method, str], line_means: pd.DataFrame | None
 ) -> dict[Method, Allocation]:
     allocations, caps = {}, with_known_zones(plan.caps, study.places) if plan.caps else []
     for method in (method for method in plan.methods if method not in failures):
         try:
-            by_flow = method is Method.MARGINAL and mean_flow_mw is not None
-            allocation = method.allocate(_costed_by_flow(study, mean_flow_mw) if by_flow else study)
+            by_flow = method is Method.MARGINAL and line_means is not None
+            allocation = method.allocate(_costed_by_flow(study, line_means) if by_flow else study)
         except PocError as error:
             if len(failures) + 1 == len(plan.methods):
                 raise
@@ -124,21 +130,34 @@ def _allocations(
     return allocations
 
 
-def _mean_flows(snapshots: Iterable[Weighted]) -> pd.Series:
+def _lines(study: Study) -> pd.DataFrame:
+    """The branches and then the DC links, with their flows and costs."""
+    network = dc_flow(study.solution)
+    link_rs = (
+        np.zeros(len(network.lines) - len(study.cost_rs))
+        if study.link_cost_rs is None
+        else study.link_cost_rs
+    )
+    return network.lines.assign(
+        flow_mw=np.abs(network.flow_mw), cost_rs=np.concatenate([study.cost_rs, link_rs])
+    )
+
+
+def _line_means(snapshots: Iterable[Weighted]) -> pd.DataFrame:
     mean = Mean(BRANCH_KEY)
     for _, weight, prepared in snapshots:
-        network = dc_flow(prepared.study.solution)
-        mean.add(network.lines.assign(flow_mw=np.abs(network.flow_mw)), weight)
-    return mean.table().set_index(BRANCH_KEY)["flow_mw"]
+        mean.add(_lines(prepared.study), weight)
+    return mean.table()
 
 
-def _costed_by_flow(study: Study, mean_flow_mw: pd.Series) -> Study:
-    network = dc_flow(study.solution)
-    mean_mw = mean_flow_mw.reindex(pd.MultiIndex.from_frame(network.lines)).to_numpy()
-    scale = np.divide(np.abs(network.flow_mw), mean_mw, out=np.ones(len(mean_mw)), where=mean_mw >= IDLE_MW)
-    branches, links = np.split(scale, [len(study.cost_rs)])
-    link_cost_rs = None if study.link_cost_rs is None else study.link_cost_rs * links
-    return replace(study, cost_rs=study.cost_rs * branches, link_cost_rs=link_cost_rs)
+def _costed_by_flow(study: Study, line_means: pd.DataFrame) -> Study:
+    """From each line's mean cost, since its own changes when a circuit beside it is out."""
+    lines = _lines(study)
+    means = lines[BRANCH_KEY].merge(line_means, "left", BRANCH_KEY)
+    by_flow_rs = means["cost_rs"] * lines["flow_mw"].to_numpy() / means["flow_mw"]
+    cost_rs = np.where(means["flow_mw"] >= IDLE_MW, by_flow_rs, lines["cost_rs"])
+    branch_rs, link_rs = np.split(cost_rs, [len(study.cost_rs)])
+    return replace(study, cost_rs=branch_rs, link_cost_rs=None if study.link_cost_rs is None else link_rs)
 
 
 class _Gathered:
@@ -152,6 +171,8 @@ class _Gathered:
         self._findings: dict[str, pd.DataFrame] = {}
         self._heaviest: tuple[float, Study] | None = None
         self._count = 0
+        self._weight = 0.0
+        self._unmatched_weights: dict[int, float] = defaultdict(float)
 
     def add(self, snapshot: Weighted, allocations: dict[Method, Allocation]) -> None:
         label, weight, (study, notes, findings) = snapshot
@@ -171,6 +192,9 @@ class _Gathered:
             self._findings[name] = both.drop_duplicates(table.columns.difference(["mw"]))
         if self._heaviest is None or weight > self._heaviest[0]:
             self._heaviest = weight, study
+        for row in findings.get("unmatched_costs", {}).get("source_row", ()):
+            self._unmatched_weights[row] += weight
+        self._weight += weight
         self._count += 1
         self._plan.progress(self._count)
 
@@ -192,4 +216,9 @@ class _Gathered:
             notes=notes,
             findings=self._findings,
             snapshot_count=self._count,
+            part_time_rows={
+                row: 1 - weight / self._weight
+                for row, weight in sorted(self._unmatched_weights.items())
+                if 0 < weight < self._weight
+            },
         )

@@ -62,11 +62,17 @@ def _with_new_line_costs(study: Study, edited: Edited, preparer: Preparer) -> tu
     lines = case.branches[BRANCH_KEY].merge(edited.added["branches"], "left", BRANCH_KEY, indicator=True)
     cost_rs, others = lines["cost_rs"].to_numpy(float, copy=True), lines["cost_rs"].isna()
     cost_rs[others] = preparer.costs(replace(case, branches=case.branches[others])).branch_rs
+    added = lines[lines["_merge"] == "both"]
     notes = [
         f"The new line {line.from_bus}–{line.to_bus} costs Rs {indian_grouping(cost_rs[line.Index])} and "
         f"carries {abs(study.solution.p_from_mw[line.Index]):,.1f} MW."
-        for line in lines[lines["_merge"] == "both"].itertuples()
+        for line in added.itertuples()
     ]
+    if (file := preparer.setting.line_costs) and added["cost_rs"].isna().any():
+        notes.append(
+            f"A new line adds no cost to {file.name}: it takes its part of any row that names its buses. "
+            "Give it a cost of its own with :cost=."
+        )
     return replace(study, cost_rs=cost_rs), notes
 
 

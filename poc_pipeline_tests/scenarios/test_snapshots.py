@@ -190,3 +190,22 @@ def test_a_pypsa_time_series_brings_its_own_times_and_weights(tmp_path):
         for flag in ([], ["--seasons"])
     )
     assert [nodes["mw"].iloc[-1] for nodes in (own, hours)] == pytest.approx([150, 100 + 100 * 976 / 8760])
+
+
+@pytest.mark.parametrize("method", Method)
+def test_a_line_that_is_out_in_one_snapshot_is_paid_for_once(tmp_path, method):
+    day = rts_at(1.0)
+    ends = list(zip(day.branches["from_bus"], day.branches["to_bus"], strict=True))
+    # One single line, and one circuit of a double line.
+    night = replace(
+        day, branches=day.branches.drop(index=[ends.index(("2", "4")), ends.index(("15", "21")) + 1])
+    )
+    write_case(tmp_path / "cases" / "day.m", day)
+    write_case(tmp_path / "cases" / "night.m", night)
+    costs = write(tmp_path / "costs.csv", "from_bus,to_bus,cost_rs\n2,4,3000\n15,21,1000\n1,2,500\n1,99,7\n")
+    results = Results(
+        "study", tmp_path / "cases", tmp_path / "out", "--line-costs", costs, "--method", method
+    )
+    assert results["nodes"]["charge_rs"].sum() == pytest.approx(4500)
+    assert results["unmatched_costs"]["cost_rs"].tolist() == [7]
+    assert "Rs 7 is not shared" in results.notes
