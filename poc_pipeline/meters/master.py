@@ -27,7 +27,14 @@ MASTER = Register(
         Column("meter", Kind.TEXT, "The meter's serial", aliases=("serial", "meter_no", "meter_serial")),
         Column("ct_ratio", Kind.NUMBER, "CT ratio", aliases=("ctr", "ct"), minimum=0, maximum=_LARGEST_RATIO),
         Column("pt_ratio", Kind.NUMBER, "PT ratio", aliases=("ptr", "pt"), minimum=0, maximum=_LARGEST_RATIO),
-        Column("multiplier", Kind.NUMBER, "A further factor", required=False, default=1.0),
+        Column(
+            "multiplier",
+            Kind.NUMBER,
+            "A further factor",
+            required=False,
+            aliases=("mf", "multiplying_factor", "multiplication_factor"),
+            default=1.0,
+        ),
         Column(
             "frequency_scale",
             Kind.TEXT,
@@ -42,9 +49,9 @@ MASTER = Register(
 )
 
 _RATIO = r"(\d{1,6}(?:\.\d*)?)"
-_ROW = re.compile(
-    rf"({ID_PATTERN})\s+([A-Za-z0-9][\w./?-]*)\s+{_RATIO}\s+{_RATIO}(?:\s+[MCSLT]\b(?!\S))?(\s.*)?", re.I
-)
+# Descriptions start with a voltage, which must not stand in for a ratio that was left out.
+_RATIOS = rf"{_RATIO}\s+{_RATIO}(?!\s+KV\b)"
+_ROW = re.compile(rf"({ID_PATTERN})\s+([A-Za-z0-9][\w./?-]*)\s+{_RATIOS}(?:\s+[MCSLT]\b(?!\S))?(\s.*)?", re.I)
 # An id and a serial, or an id and then ratios: not a heading, whatever else is wrong with it.
 _MEANT_AS_ROW = re.compile(r"[A-Za-z]\w{0,5}-\w{1,6}(\W+\S*(\d|XXX)|$)|\S+\s+\S+\s+\d\S*\s+\d+[.,]\d+(\s|$)")
 
@@ -110,7 +117,8 @@ def read_master(source: Source) -> Master:
     is_table = source.suffix in TABLE_SUFFIXES
     rows = _register_rows(source) if is_table else _text_rows(source)
     if not rows:
-        raise InputError(source.name, None, "no row holds a location, a serial, a CT ratio and a PT ratio.")
+        problem = "no row holds a location, a serial, a CT ratio and a PT ratio. Add one for each meter."
+        raise InputError(source.name, None, problem)
     # A row that is merely repeated does no harm.
     master = Master(tuple({_substance(row): row for row in rows}.values()))
     word = "row" if is_table else "line"
@@ -140,7 +148,7 @@ def _text_rows(source: Source) -> list[Installation]:
             )
         elif _MEANT_AS_ROW.match(line) and not line.startswith("#"):
             problem = f"expected a location, a serial, a CT ratio and a PT ratio, but found {quoted(line)}."
-            raise InputError(source.name, f"line {number}", f"{problem} Write the ratios as plain numbers.")
+            raise InputError(source.name, f"line {number}", f"{problem} Write both ratios as plain numbers.")
     return rows
 
 

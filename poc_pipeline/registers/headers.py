@@ -1,6 +1,8 @@
 """Which header is which column of a register, and in what unit."""
 
+import logging
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import cache
@@ -23,6 +25,7 @@ _LONGEST_HEADER = 200
 _TYPO_LIKENESS = 0.84
 _PERIOD_IN_NAME = {"ytc": ["year"], "mtc": ["month"]}
 _KIND_WORDS = {Kind.TEXT: ("{} name", "name of {}", "name of the {}"), Kind.DATE: ("{} date", "date of {}")}
+_ASIDES = {"sn", "sno", "slno", "srno", "index", "remark", "remarks", "note", "notes", "comment", "comments"}
 _UNIT_NOTE_WORDS = {"rs", "all", "amount", "amounts", "figures", "values", "are", "unit", *RUPEE_SCALES}
 
 
@@ -67,7 +70,20 @@ def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
             places[column.name] = _only_match(grid, column, found[column.name])
         else:
             _check_absent(grid, column, spare)
+    if absent := [column.name for column in register.columns if column.name not in found]:
+        warn_of_unread(grid, spare, absent)
     return places
+
+
+def warn_of_unread(grid: Grid, spare: Sequence[str], absent: Sequence[str]) -> None:
+    """A spare column may be an optional one under a name that we do not know, leaving it to its default."""
+    if unread := [quoted(header) for header in spare if header_key(header) not in _ASIDES]:
+        logging.getLogger(__name__).warning(
+            "%s: not read: %s. Rename any that means one of these: %s.",
+            grid.file,
+            listing(unread, most=8),
+            listing(absent),
+        )
 
 
 @cache

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from poc_pipeline.errors import InputError
 from poc_pipeline.meters.master import read_master
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.sources import Source
@@ -245,3 +246,17 @@ def test_the_eastern_regions_real_master_and_formulas(tmp_path):
     for location, body in zip(entries[::2], entries[1::2], strict=True):
         python = re.sub(r"\(\s*([A-Z]{2}-\w\w)\)", r'mwh["\1"]', " ".join(body.split()))
         assert np.allclose(mwh[location], eval(python, {"mwh": mwh})), location
+
+
+def test_a_gap_counted_as_zero_never_becomes_a_meters_file(compute, tmp_path):
+    outcome = compute(NEEDS_C, "--missing", "zero", "--mwh-folder", tmp_path / "mwh")
+    assert {path.stem for path in tmp_path.glob("mwh/*/*")} == {*SERIALS, "SUM-1"}
+    assert "no .MWH file is written for the days with gaps at C-1" in outcome.err
+    assert "files of SUM-1 count gaps as zero" in outcome.err
+
+
+def test_a_voltage_is_not_taken_for_a_missing_ratio():
+    with pytest.raises(InputError, match=r"line 1.*both ratios"):
+        read_master(Source("master.dat", b"GN-01 NP-9001-A 2000 400 KV STATION FEEDER (MAIN)"))
+    (row,) = read_master(Source("master.dat", b"GN-01 NP-9001-A 2000 3636 400 KV FEEDER")).installations
+    assert (row.pt_ratio, row.description) == (3636, "400 KV FEEDER")

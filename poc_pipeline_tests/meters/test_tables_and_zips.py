@@ -155,3 +155,44 @@ def test_zips_nested_past_the_limit_are_refused():
         data = zipped({"inner.zip": data})
     with pytest.raises(InputError, match="nested past the limit"):
         gathered(source(data, "week.zip"))
+
+
+SECOND_DAY = pd.Timestamp("2019-04-02")
+SWITCHED = pd.concat([WIDE[WIDE.time < SECOND_DAY], THIRDS[THIRDS.time >= SECOND_DAY]])
+
+
+def numbered(frame, minutes):
+    block = (frame.time - frame.time.dt.normalize()) // pd.Timedelta(minutes=minutes) + 1
+    return apart(frame, block=block).drop(columns="time").melt(["date", "block"], var_name="meter")
+
+
+@pytest.mark.parametrize("by_ends", [False, True])
+def test_a_meter_may_change_to_five_minute_blocks_at_midnight(by_ends):
+    ends = SWITCHED.time + pd.to_timedelta(np.where(SWITCHED.time < SECOND_DAY, 15, 5), unit="min")
+    raw = gathered(csv(SWITCHED.assign(end=ends).drop(columns="time") if by_ends else SWITCHED)).raw
+    assert raw.values == pytest.approx(WH)
+    assert not raw.flags.any()
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (numbered(THIRDS[["time", SERIALS[0]]], 5), numbered(WIDE[["time", SERIALS[1]]][:96], 15)),
+        (numbered(WIDE[:96], 15), numbered(THIRDS[288:], 5)),
+    ],
+    ids=["by meter", "by day"],
+)
+def test_block_numbers_of_both_lengths_are_refused(parts):
+    with pytest.raises(InputError, match="may be a block of 15 minutes"):
+        gathered(csv(pd.concat(parts)))
+
+
+def test_five_minute_block_numbers_may_stop_at_96_on_the_day_of_the_download():
+    raw = gathered(csv(numbered(THIRDS[: 288 + 96], 5))).raw
+    assert raw.values[:, :128] == pytest.approx(WH[:, :128])
+
+
+def test_a_column_of_units_must_agree_with_the_values():
+    assert gathered(csv(LONG.assign(unit="Wh"))).raw.values == pytest.approx(WH)
+    with pytest.raises(InputError, match=r'row 2.*"MWh" is not Wh'):
+        gathered(csv(LONG.assign(unit="MWh")))

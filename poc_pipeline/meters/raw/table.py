@@ -10,7 +10,7 @@ from poc_pipeline.errors import InputError
 from poc_pipeline.meters.blocks import blocks_from_column
 from poc_pipeline.meters.flags import Flag, flags_from_column, is_flag_text
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
-from poc_pipeline.meters.raw.table_layout import Layout, is_header, layout_of
+from poc_pipeline.meters.raw.table_layout import Layout, in_five_minutes, is_header, layout_of
 from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.registers.cells import Cells, parse_text
 from poc_pipeline.registers.grid import Grid, read_grid
@@ -56,8 +56,9 @@ def read_table(source: Source) -> MeterDays:
     counts = np.bincount(cells, minlength=values.size).reshape(values.shape)
     values.flat[:] = np.bincount(cells, entries.values[kept], values.size).round(9)
     lines.flat[cells[::-1]] = grid.row_numbers[rows[::-1]]
-    in_five_minutes = np.isin(meter_days // day_span, entries.name_codes[parts > 0])
-    flags[in_five_minutes[:, None] & (counts > 0) & (counts < _PARTS_OF_A_BLOCK)] = Flag.INCOMPLETE.bits
+    in_parts = np.zeros(len(meter_days), bool)
+    in_parts[day_rows[in_five_minutes(entries.name_codes, days, parts > 0)]] = True
+    flags[in_parts[:, None] & (counts > 0) & (counts < _PARTS_OF_A_BLOCK)] = Flag.INCOMPLETE.bits
     if layout.flags is not None:
         np.bitwise_or.at(flags.reshape(-1), cells, _flags(grid.cells(layout.flags))[rows])
     if layout.frequency is not None:

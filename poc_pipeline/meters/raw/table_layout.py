@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.periods import BLOCK, TIMEZONE
-from poc_pipeline.registers.cells import matches
+from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, TIMEZONE
+from poc_pipeline.registers.cells import matches, parse_text
 from poc_pipeline.registers.dates import parse_clock_times, parse_dates, parse_times
 from poc_pipeline.registers.grid import Grid
-from poc_pipeline.registers.headers import header_key
+from poc_pipeline.registers.headers import header_key, warn_of_unread
 from poc_pipeline.registers.numbers import parse_integers
 from poc_pipeline.registers.rows import quoted
 
@@ -25,6 +25,7 @@ _SPELLINGS = {
     "mwh": "mwh valuemwh energymwh",
     "frequency": "frequency frequencyhz freq freqhz hz",
     "flags": "flags",
+    "unit": "unit units uom",
     "ignored": "sno slno srno serialno index week weekday remark remarks note notes total",
 }
 _ROLE_OF = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
@@ -52,7 +53,7 @@ class Layout:
         """When the block of each entry starts, given the entries' rows and meters."""
         role = next(role for role in ("time", "end", "block", "date") if role in self.roles)
         cells = grid.cells(self.roles[role])
-        times = self._times(grid, role)
+        times = self._times(grid, role, rows, meters)
         has_value = np.bincount(rows, minlength=len(grid)) > 0
         cells.refuse(has_value & times.isna().to_numpy(), "gives no time for this row's readings.")
         cells.refuse(
@@ -61,15 +62,15 @@ class Layout:
         off_grid = has_value & (times != times.dt.floor(_FIVE_MINUTES)).to_numpy()
         cells.refuse(off_grid, "does not start a block of 15 or 5 minutes.")
         times = times.take(rows).reset_index(drop=True)
-        minutes = times.dt.minute.to_numpy()
         if problem := _doubt_about(pd.DatetimeIndex(times.unique())):
             raise InputError(grid.file, grid.header_place, problem)
         if role == "end":
-            is_short = np.isin(meters, meters[minutes % 15 > 0])
+            days = (times - _FIVE_MINUTES).dt.normalize().factorize()[0]
+            is_short = in_five_minutes(meters, days, times.dt.minute.to_numpy() % 15 > 0)
             times -= np.where(is_short, 5, 15).astype("timedelta64[m]")
         return times
 
-    def _times(self, grid: Grid, role: str) -> pd.Series:
+    def _times(self, grid: Grid, role: str, rows: np.ndarray, meters: np.ndarray) -> pd.Series:
         cells = grid.cells(self.roles[role])
         if role == "date" or "date" not in self.roles or matches(cells.text[:50], r"\d[-/]\w+[-/]\d").any():
             return parse_times(cells)
@@ -78,7 +79,34 @@ class Layout:
             return midnights + parse_clock_times(cells)
         numbers = parse_integers(cells).astype(float)
         cells.refuse(((numbers < 1) | (numbers > 288)).to_numpy(), "is not a block from 1 to 96, or to 288.")
-        return midnights + (numbers - 1) * (_FIVE_MINUTES if numbers.max() > 96 else BLOCK)
+        if not numbers.max() > BLOCKS_PER_DAY:
+            return midnights + (numbers - 1) * BLOCK
+        doubtful = rows[_may_count_quarter_hours(numbers.take(rows), midnights.take(rows), meters)]
+        cells.refuse(
+            np.isin(np.arange(len(grid)), doubtful),
+            "may be a block of 15 minutes, though others here run past 96 and so are of 5. "
+            "Give times in place of numbers, or a file for each length of block.",
+        )
+        return midnights + (numbers - 1) * _FIVE_MINUTES
+
+
+def in_five_minutes(meters: np.ndarray, days: np.ndarray, is_off_quarter: np.ndarray) -> np.ndarray:
+    """For each entry, whether its meter kept 5-minute blocks that day. A lone entry follows its meter."""
+    if not is_off_quarter.any():
+        return is_off_quarter
+    meter_days = pd.factorize(meters * (int(days.max()) + 1) + days)[0]
+    is_alone = np.bincount(meter_days)[meter_days] == 1
+    that_day = np.bincount(meter_days, is_off_quarter)[meter_days] > 0
+    return that_day | (is_alone & np.isin(meters, meters[is_off_quarter]))
+
+
+def _may_count_quarter_hours(numbers: pd.Series, days: pd.Series, meters: np.ndarray) -> np.ndarray:
+    """A meter that never passes 96, or stops just there on any day but that of its download."""
+    entries = pd.DataFrame({"number": numbers.array, "day": days.array, "meter": meters})
+    of_meter = entries.groupby("meter")[["number", "day"]].transform("max")
+    day_ends_at = entries.groupby(["meter", "day"], dropna=False)["number"].transform("max")
+    stops_there = (day_ends_at == BLOCKS_PER_DAY) & (entries["day"] < of_meter["day"])
+    return ((of_meter["number"] <= BLOCKS_PER_DAY) | stops_there).to_numpy()
 
 
 def _doubt_about(times: pd.DatetimeIndex) -> str | None:
@@ -111,13 +139,27 @@ def layout_of(grid: Grid) -> Layout:
             raise InputError(grid.file, grid.header_place, f"{both} mean the same. Remove one.")
     others = [column for column, header in enumerate(grid.headers) if header and not _role(header)]
     if "wh" in roles and "meter" in roles:
-        return Layout(roles, roles["meter"], [roles["wh"]])
+        return _long(grid, Layout(roles, roles["meter"], [roles["wh"]]), others)
     if "mwh" in roles and ("location" in roles or "meter" in roles):
-        return Layout(roles, roles.get("location", roles.get("meter")), [roles["mwh"]], in_mwh=True)
-    if others and not roles.keys() & {"meter", "location", "wh", "mwh"}:
+        name = roles.get("location", roles.get("meter"))
+        return _long(grid, Layout(roles, name, [roles["mwh"]], in_mwh=True), others)
+    if others and not roles.keys() & {"meter", "location", "wh", "mwh", "unit"}:
         return Layout(roles, None, others)
     there = listing([quoted(header) for header in grid.headers if header])
     problem = (
         f"the header has {there}. It needs meter and wh, or location and mwh, or a column for each meter."
     )
     raise InputError(grid.file, grid.header_place, problem)
+
+
+def _long(grid: Grid, layout: Layout, others: list[int]) -> Layout:
+    if "unit" in layout.roles:
+        cells, unit = grid.cells(layout.roles["unit"]), "MWh" if layout.in_mwh else "Wh"
+        cells.refuse(
+            ~parse_text(cells).str.lower().isin(["", unit.lower()]).to_numpy(),
+            f"is not {unit}, which {quoted(grid.headers[layout.values[0]])} holds. "
+            'Give secondary Wh under "wh", or MWh under "mwh".',
+        )
+    if absent := [role for role in ("frequency", "flags", "unit") if role not in layout.roles]:
+        warn_of_unread(grid, [grid.headers[column] for column in others], absent)
+    return layout
