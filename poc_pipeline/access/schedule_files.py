@@ -63,7 +63,7 @@ DEALS = Register(
         ),
         _loss("seller_state_loss_pct", "The state's loss, if the seller is embedded."),
         _loss("buyer_state_loss_pct", "The state's loss, if the buyer is embedded."),
-        Column("exempt", Kind.FLAG, "Whether it is exempt solar power.", required=False),
+        Column("exempt", Kind.FLAG, "Whether it is exempt solar power.", False, ("exempt_solar",)),
         Column("seller_region", Kind.TEXT, "In place of its zone's.", False, ("from_region",)),
         Column("buyer_region", Kind.TEXT, "In place of its zone's.", False, ("to_region",)),
         Column("start", Kind.DATE, "It is not scheduled before this day.", required=False),
@@ -133,9 +133,25 @@ def _on(deals: pd.DataFrame, losses: pd.DataFrame | None, day: date | None) -> p
         on_exchange = (deals["kind"] == COLLECTIVE_KIND) & (deals[party] == "")
         refuse_blank(deals, column, ~on_exchange, f"no table of losses has the {party}'s")
     refuse_blank(deals, "drawal_loss_pct", deals["injection_loss_pct"].isna(), "so is injection_loss_pct")
-    first_day = next(iter(rule_sets().values())).first_day
-    in_transition = day is not None and RuleBook().value("schedules.bilateral_ex_bus", max(day, first_day))
+    in_transition = _bilateral_ex_bus(day) if day else _in_transition_throughout(deals)
     return net_of_losses(deals.assign(ex_bus=is_ex_bus(deals["kind"], in_transition)))
+
+
+def _bilateral_ex_bus(day: date) -> bool:
+    first_day = next(iter(rule_sets().values())).first_day
+    return bool(RuleBook().value("schedules.bilateral_ex_bus", max(day, first_day)))
+
+
+def _in_transition_throughout(deals: pd.DataFrame) -> pd.Series:
+    """With no day to go by, a contract's own dates pick its rule."""
+    first, last = deals["start"].fillna(deals["end"]), deals["end"]
+    days = [day for day in pd.concat([first, last]).dropna().unique() if _bilateral_ex_bus(day.date())]
+    refuse_rows(
+        deals,
+        (deals["kind"] == BILATERAL_KIND) & (first.isin(days) != last.isin(days)),
+        lambda row: "the rule for bilateral contracts changes while this one runs. Choose a day with --date.",
+    )
+    return last.isin(days)
 
 
 def _in_week(losses: pd.DataFrame, day: date | None) -> pd.DataFrame:

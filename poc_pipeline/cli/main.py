@@ -8,7 +8,7 @@ import sys
 import typer
 
 from poc_pipeline.cli import commands
-from poc_pipeline.cli.terminal import note
+from poc_pipeline.cli.terminal import note, showing_warnings
 from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.originals import guarding_originals
@@ -34,7 +34,7 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     collect_less_often()
     try:
-        with guarding_originals():
+        with guarding_originals(), showing_warnings():
             build_app()(arguments, prog_name="poc")
     except PocError as error:
         note(f"Error: {error}")

@@ -1,6 +1,7 @@
 """Tables on standard output, and notes and progress on standard error."""
 
 import io
+import logging
 import re
 import sys
 import time
@@ -25,6 +26,28 @@ def printable(text: str) -> str:
 
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """What the package logs, once each, however many steps read the file that it is about."""
+    logger, handler = logging.getLogger("poc_pipeline"), _Warnings()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._shown:
+            self._shown.add(text)
+            note(f"Warning: {text}")
 
 
 def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:

@@ -107,6 +107,7 @@ def _write_settings(home: Path, deployment: dict[str, Any]) -> None:
         "instance_class": {"module": Instance.__module__, "class": Instance.__name__},
         "telemetry": {"enabled": False},
         "nux": {"enabled": False},
+        "python_logs": {"managed_python_loggers": ["poc_pipeline"]},
         # Steps print nothing, and capturing that would start two processes for each run.
         "compute_logs": _plugin("dagster._core.storage.noop_compute_log_manager", "NoOpComputeLogManager"),
         "retention": {"sensor": {"purge_after_days": {"skipped": 2}}},

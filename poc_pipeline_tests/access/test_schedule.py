@@ -80,3 +80,17 @@ def test_a_loss_is_never_guessed(tmp_path, contracts, losses, message):
     outcome = schedule(tmp_path, contracts, *([write(tmp_path, "losses.csv", losses)] if losses else []))
     assert outcome.status == 1
     assert message in outcome.err
+
+
+def test_with_no_day_a_bilateral_contracts_own_dates_pick_its_rule(tmp_path):
+    row = f"{OWN},start,end\nS,bilateral,100,2,1.5,"
+    assert figures(schedule(tmp_path, row + "01-08-2011,31-08-2011")) == [EX_BUS]
+    assert figures(schedule(tmp_path, row + "01-10-2011,")) == [AT_PERIPHERY]
+    assert "row 2: the rule for bilateral" in schedule(tmp_path, row + "01-09-2011,31-10-2011").err
+
+
+def test_a_column_that_is_not_read_is_named_and_a_remark_is_not(tmp_path):
+    outcome = schedule(tmp_path, f"S.No,{OWN},Intra-state loss,Remarks\n1,L,lta,100,2,1.5,4,Signed")
+    assert figures(outcome) == [EX_BUS]
+    assert 'not read: "Intra-state loss". Rename' in outcome.err
+    assert "buyer_state_loss_pct" in outcome.err

@@ -39,7 +39,9 @@ AREAS = Register(
         Column("parent", Kind.TEXT, "The area that holds it. Blank at the top.", False, ("parent_area",)),
         optional_mw("import_ttc_mw", "Total transfer capability inward. Blank is no limit."),
         optional_mw("export_ttc_mw", "Total transfer capability outward. Blank is no limit."),
-        optional_mw("trm_mw", "The reliability margin, kept back in each direction."),
+        optional_mw(
+            "trm_mw", "The reliability margin, kept back in each direction.", "reliability_margin_mw"
+        ),
         *SPAN_COLUMNS,
     ),
 )
