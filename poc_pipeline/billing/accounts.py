@@ -4,6 +4,7 @@ import pandas as pd
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.money import rupees_text, split_paise
+from poc_pipeline.registers.names import fold
 
 PARTS = (1, 2, 3, 4)
 
@@ -22,9 +23,11 @@ def bills(lines: pd.DataFrame, flag_counts: pd.DataFrame) -> pd.DataFrame:
 def disbursements(previous: pd.DataFrame, dues: pd.DataFrame, collected_paise: int) -> pd.DataFrame:
     """Collections, in proportion to what each licensee is owed. Where none is, to the month's dues."""
     owed = dues[dues["licensee"] != ""]
+    # A licensee whose name is spelt anew keeps its account, and the spelling that it opened with.
+    spellings = {fold(name): name for name in [*owed["licensee"], *previous["licensee"]]}
     table = _side_by_side(
         opening_paise=previous.set_index("licensee")["closing_paise"],
-        due_paise=owed.groupby("licensee")["amount_paise"].sum(),
+        due_paise=owed.groupby(owed["licensee"].map(fold).map(spellings))["amount_paise"].sum(),
     )
     owed_paise = table["opening_paise"] + table["due_paise"]
     candidates = (owed_paise.clip(lower=0), table["due_paise"].clip(lower=0), pd.Series(1, table.index))

@@ -130,6 +130,13 @@ class Build:
         """For a table that a step can do without. If it is built later, this revision goes stale."""
         return self._manifest(name, period) is not None
 
+    def parameter_behind(self, table: str, name: str) -> Any:
+        """The value with which a table was made, which for a final one may not be today's."""
+        period = self.period.within(self._catalog.maker_of[table].cadence)
+        if (manifest := self._manifest(table, period)) is None:
+            raise self._not_built(table, [period])
+        return next(read.value for read in manifest.parameters if read.name == name)
+
     def _manifest(self, table: str, period: Period) -> Manifest | None:
         maker = self._catalog.maker_of[table]
         assert maker.name in {need.asset for need in self.step.needs}, f"{self.step.name} needs {maker.name}"

@@ -7,6 +7,7 @@ from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.oversights import moved_start
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.common import QUARTERLY_RULES
@@ -44,6 +45,8 @@ class Outcome:
 
 def issue(root: DataRoot, month: Period) -> list[Outcome]:
     """Bills rest on rates, so a quarter whose rates are still a draft is notified with its first bills."""
+    if problem := moved_start(root):
+        raise PocError(f"Nothing was issued: {problem}")
     previous = month.shifted(-1)
     if root.includes(previous) and not root.store.final_record("bills", previous.start):
         first = next(

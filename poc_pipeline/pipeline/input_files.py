@@ -54,7 +54,7 @@ class InputFiles:
         return [
             path
             for path in self._listing(folder, deep=False)
-            if _loosely(name) in (_loosely(path.name), _loosely(path.stem))
+            if loosely(name) in (loosely(path.name), loosely(path.stem))
         ]
 
     def _listing(self, relative: str, *, deep: bool) -> list[Path]:
@@ -102,7 +102,7 @@ class InputFiles:
                 write_file(self._cache_path, json.dumps({code_version(): self._remembered}))
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return name.casefold().replace(" ", "_").replace("-", "_")
 
 

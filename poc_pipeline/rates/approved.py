@@ -1,6 +1,6 @@
 """Approved injection and withdrawal, projected from past peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ def approved_mw(
     dics = access.parties.dics
     override_mw = _overrides_of(quarter, overrides, access.parties)
     history = _History(peaks, access.parties, quarter, history_years)
+    history.forget_incomplete(override_mw.index)
     is_generator = dics["kind"] == "generator"
     drawers = _drawers(dics[~is_generator], history, override_mw, access)
     generators = _generators(dics[is_generator], history, access)
@@ -56,22 +57,33 @@ class _History:
         peak_mw = np.fmin(peaks["peak_mw"], peaks["dic"].map(parties.dics["capacity_mw"]).astype(float))
         peaks = peaks.assign(peak_mw=peak_mw, own_generation_mw=own_mw.where(is_state, 0.0))
         self._by_dic = dict(list(peaks.set_index("month").groupby("dic")))
+        self._generators = set(parties.dics.index[parties.dics["kind"] == "generator"])
         self.file = peaks["source_file"].iloc[0] if len(peaks) else "inputs/registers/peaks.csv"
 
     def has(self, dic: str) -> bool:
         return dic in self._by_dic
 
-    def projected(self, dic: str, column: str = "peak_mw", *, since_first: bool = False) -> float:
-        """With `since_first`, as for a new station, the months before its first peak are not asked for."""
-        given = self._by_dic[dic][column] if self.has(dic) else pd.Series(dtype=float)
-        first = given.index.min() if since_first else self._years[0][0]
-        years = [[month for month in year if month >= first] for year in self._years]
-        if missing := [f"{month:%Y-%m}" for year in years for month in year if month not in given.index]:
-            problem = f"{dic} has no peak for {listing(missing)}. Add those rows"
-            raise InputError(
-                self.file, None, problem + ("." if self.has(dic) else ", or give approved_overrides.")
-            )
-        return project([given[year].mean() for year in years if year])
+    def forget_incomplete(self, dics: Iterable[str]) -> None:
+        """For DICs with an override. One that is new, or has ended, cannot have every month."""
+        for dic in dics:
+            if self.has(dic) and self._missing(dic):
+                del self._by_dic[dic]
+
+    def projected(self, dic: str, column: str = "peak_mw") -> float:
+        if missing := self._missing(dic):
+            advice = "Add those rows." if dic == ALL_INDIA else "Add those rows, or give approved_overrides."
+            raise InputError(self.file, None, f"{dic} has no peak for {listing(missing)}. {advice}")
+        return project([self._by_dic[dic].loc[year, column].mean() for year in self._years_of(dic) if year])
+
+    def _years_of(self, dic: str) -> list[list[pd.Timestamp]]:
+        """A new station is not asked for the months before its first peak."""
+        is_station = dic in self._generators and self.has(dic)
+        first = self._by_dic[dic].index.min() if is_station else self._years[0][0]
+        return [[month for month in year if month >= first] for year in self._years]
+
+    def _missing(self, dic: str) -> list[str]:
+        given = self._by_dic[dic].index if self.has(dic) else ()
+        return [f"{month:%Y-%m}" for year in self._years_of(dic) for month in year if month not in given]
 
 
 def _overrides_of(quarter: Period, overrides: pd.DataFrame, parties: Parties) -> pd.Series:
@@ -104,7 +116,7 @@ def _generators(dics: pd.DataFrame, history: _History, access: Access) -> pd.Dat
     to_come = access.parties.not_commissioned(dics["dic"], access.days)[:, -1]
     rows = {}
     for dic, cap, is_to_come in zip(dics.index, cap_mw, to_come, strict=True):
-        projected_mw = history.projected(dic, since_first=True) if history.has(dic) else np.inf
+        projected_mw = history.projected(dic) if history.has(dic) else np.inf
         if is_to_come:
             rows[dic] = (0.0, 0.0, "not commissioned")
         elif cap < projected_mw:

@@ -20,10 +20,11 @@ def monthly_charge_paise(
     days = days_between(month.start, month.stop)
     yearly_paise = np.repeat(assets["ytc_paise"].to_numpy("int64")[:, None], len(days), axis=1)
     known = revisions[revisions["notified_on"] <= pd.Timestamp(known_on)]
-    for row, order in zip(
-        pd.Index(assets["asset"]).get_indexer(known["asset"]), known.itertuples(), strict=True
-    ):
-        yearly_paise[row, days >= np.datetime64(order.effective_from, "D")] = order.ytc_paise
+    rows = pd.Index(assets["asset"]).get_indexer(known["asset"])
+    covered = in_force(known["effective_from"], known["effective_until"], days)
+    for row, its_days, ytc_paise in zip(rows, covered, known["ytc_paise"], strict=True):
+        if row >= 0:  # the order may be for an asset that is out of service
+            yearly_paise[row, its_days] = ytc_paise
     in_service = in_force(assets["in_service_from"], assets["in_service_until"], days)
     return _divided((_twelfth(yearly_paise, month) * in_service).sum(axis=1), len(days))
 

@@ -66,19 +66,24 @@ def branch_cost_rs(line_costs: pd.DataFrame, case: Case, column: str = "cost_rs"
     return np.bincount(line_costs["branch"], line_costs[column], minlength=len(case.branches)).astype(float)
 
 
-def outside_usage(state_lines: pd.DataFrame, case: Case, usage: pd.DataFrame, parties: Parties) -> pd.Series:
+def state_lines(assets: pd.DataFrame) -> pd.DataFrame:
+    """Those that join the pool by their usage."""
+    return assets[(assets["kind"] == "state_line") & (assets["billed_to"] == "")]
+
+
+def outside_usage(lines: pd.DataFrame, case: Case, usage: pd.DataFrame, parties: Parties) -> pd.Series:
     """For each state's line, the share of its usage that comes from zones outside that state."""
-    match = match_branches(case, state_lines)
+    match = match_branches(case, lines)
     for line in match.unmatched.itertuples():
         raise row_error(line, f"this line joins the pool by its usage, but {line.reason}. Correct the row.")
-    used = match.shares.merge(usage, on="branch").join(state_lines["state"], on="row")
+    used = match.shares.merge(usage, on="branch").join(lines["state"], on="row")
     own_zones = set(zip(parties.dics["state"], parties.dics["zone"], strict=True))
     is_outside = [pair not in own_zones for pair in zip(used["state"], used["zone"], strict=True)]
     outside_mw = used["usage_mw"].where(np.array(is_outside, bool), 0.0).groupby(used["row"]).sum()
     # A line that nobody uses has no rows, and no share.
-    return (outside_mw / used.groupby("row")["usage_mw"].sum()).reindex(state_lines.index, fill_value=0.0)
+    return (outside_mw / used.groupby("row")["usage_mw"].sum()).reindex(lines.index, fill_value=0.0)
 
 
-def published_shares(state_lines: pd.DataFrame, shares: pd.Series) -> dict[str, float]:
+def published_shares(lines: pd.DataFrame, shares: pd.Series) -> dict[str, float]:
     """Rounded, so that a licensee can work out its charge from the figure that it is shown."""
-    return dict(zip(state_lines["asset"], shares.round(_SHARE_DECIMALS).clip(0, 1), strict=True))
+    return dict(zip(lines["asset"], shares.round(_SHARE_DECIMALS).clip(0, 1), strict=True))

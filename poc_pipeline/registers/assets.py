@@ -51,12 +51,16 @@ ASSETS = Register(
 
 YTC_REVISIONS = Register(
     "ytc_revisions",
-    "Orders that change an asset's yearly charge. Arrears fall due in the month of the order.",
+    "Orders that change an asset's yearly charge. Arrears fall due in the month of the order, "
+    "and a later order overrules an earlier one on the days that it covers.",
     (
         Column("asset", Kind.TEXT, "As in assets."),
         Column("notified_on", Kind.DATE, "The day of the order."),
         Column("effective_from", Kind.DATE, "The first day at the new charge."),
         Column("ytc_rs", Kind.PAISE, "The new yearly charge.", minimum=0, maximum=MAX_RS),
+        _optional(
+            "effective_until", Kind.DATE, "Its last day, as in an order for a past year. Blank is no end."
+        ),
     ),
     key=("asset", "notified_on", "effective_from"),
 )
@@ -77,8 +81,9 @@ COST_WEIGHTS = Register(
 
 
 def checked_assets(assets: pd.DataFrame, parties: Parties) -> pd.DataFrame:
-    """Sorted, with listed names, and with one spelling for each licensee."""
-    licensees = {fold(name): name for name in sorted(assets["licensee"], reverse=True)}
+    """Sorted, with listed names, and with each licensee in its commonest spelling."""
+    counts = assets["licensee"].value_counts()
+    licensees = {fold(name): name for name in sorted(counts.index, key=lambda name: (counts[name], name))}
     assets = assets.assign(
         licensee=assets["licensee"].map(lambda name: licensees[fold(name)]).astype("str"),
         region=parties.region_names.resolve(assets, "region"),
@@ -105,6 +110,7 @@ def checked_revisions(revisions: pd.DataFrame, assets: pd.DataFrame) -> pd.DataF
     """In the order in which they take precedence: a later order overrules an earlier one."""
     if revisions.empty:
         return revisions
+    refuse_reversed(revisions, "effective_from", "effective_until")
     names = Names("Asset", file_of(assets, ASSETS), assets["asset"])
     revisions = revisions.assign(asset=names.resolve(revisions, "asset"))
     return revisions.sort_values(["notified_on", "effective_from", "asset"], ignore_index=True)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
 
@@ -44,7 +45,12 @@ SHORT_TERM = Register(
         Column("buyer", Kind.TEXT, "The drawing DIC. Blank for a sale on an exchange.", required=False),
         Column("mw", Kind.NUMBER, "At the regional periphery.", minimum=0, maximum=MAX_MW),
         Column("start", Kind.TIME, "The start of its first block.", aliases=("from",)),
-        Column("end", Kind.TIME, "The end of its last block.", aliases=("to", "until")),
+        Column(
+            "end",
+            Kind.TIME,
+            "The end of its last block. A date alone means 00:00, so that day is left out.",
+            aliases=("to", "until"),
+        ),
     ),
     key=("approval", "start"),
 )
@@ -78,6 +84,15 @@ def checked_short_term(approvals: pd.DataFrame, parties: Parties) -> pd.DataFram
     for column in ("start", "end"):
         off_block = approvals[column] != approvals[column].dt.floor("15min")
         refuse_rows(approvals, off_block, lambda row: "start and end must fall on a quarter of an hour.")
+    approvals = approvals.sort_values(["start", "approval"], ignore_index=True)
+    earlier = approvals.groupby([approvals["approval"].map(fold), "seller", "buyer"])[
+        ["end", "source_row"]
+    ].shift()
+    refuse_rows(
+        approvals.assign(earlier_row=earlier["source_row"]),
+        approvals["start"] < earlier["end"],
+        lambda row: f"row {row.earlier_row:.0f} gives this approval for some of the same blocks. Keep one.",
+    )
     return approvals.sort_values(["approval", "start"], ignore_index=True)
 
 

@@ -70,20 +70,15 @@ def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
             places[column.name] = _only_match(grid, column, found[column.name])
         else:
             _check_absent(grid, column, spare)
-    if absent := [column.name for column in register.columns if column.name not in found]:
-        warn_of_unread(grid, spare, absent)
+    warn_of_unread(grid, spare, [column.name for column in register.columns if column.name not in found])
     return places
 
 
 def warn_of_unread(grid: Grid, spare: Sequence[str], absent: Sequence[str]) -> None:
     """A spare column may be an optional one under a name that we do not know, leaving it to its default."""
     if unread := [quoted(header) for header in spare if header_key(header) not in _ASIDES]:
-        logging.getLogger(__name__).warning(
-            "%s: not read: %s. Rename any that means one of these: %s.",
-            grid.file,
-            listing(unread, most=8),
-            listing(absent),
-        )
+        advice = f" Rename any that means one of these: {listing(absent)}." if absent else ""
+        logging.getLogger(__name__).warning("%s: not read: %s.%s", grid.file, listing(unread, most=8), advice)
 
 
 @cache

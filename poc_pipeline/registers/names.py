@@ -21,6 +21,10 @@ def fold(name: str) -> str:
     return sign + _GAP.sub(lambda gap: "-" if gap[1] else "", plain)
 
 
+def is_among(names: pd.Series, others: pd.Series) -> pd.Series:
+    return names.map(fold).isin(others.map(fold))
+
+
 class Names:
     """The names of one kind of thing, such as DICs, and the file that lists them."""
 

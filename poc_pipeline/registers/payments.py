@@ -19,6 +19,9 @@ RECEIPTS = Register(
         Column("dic", Kind.TEXT, "Who paid. May be blank for short-term charges.", required=False),
         Column("amount_rs", Kind.PAISE, "Negative for a refund.", minimum=-MAX_RS, maximum=MAX_RS),
         Column("for_month", Kind.MONTH, "The month of access, if not that of the receipt.", required=False),
+        Column(
+            "reference", Kind.TEXT, "Tells apart payments that are otherwise alike.", False, ("ref", "utr")
+        ),
     ),
 )
 
@@ -48,9 +51,14 @@ WAIVERS = Register(
 def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> pd.DataFrame:
     """With `received_in`, a month. Money for a month before `start` counts in the month that it came."""
     refuse_blank(receipts, "dic", receipts["kind"] == "bill", "a bill is paid by someone")
+    receipts = receipts.assign(dic=parties.dic_names.resolve(receipts, "dic"))
+    refuse_rows(
+        receipts,
+        receipts.duplicated([column.frame_name for column in RECEIPTS.columns]),
+        lambda row: "an earlier row is just the same. Remove one, or give each payment its reference.",
+    )
     received_in = receipts["received_on"].to_numpy("datetime64[M]").astype("datetime64[s]")
     return receipts.assign(
-        dic=parties.dic_names.resolve(receipts, "dic"),
         received_in=received_in,
         for_month=receipts["for_month"].where(
             receipts["for_month"] >= pd.Timestamp(start.replace(day=1)), received_in

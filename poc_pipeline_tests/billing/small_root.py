@@ -5,10 +5,12 @@ import re
 import shutil
 from dataclasses import replace
 from datetime import date
+from unittest import mock
 
 import pandas as pd
 
 from poc_pipeline.periods import BLOCK, Cadence, Period
+from poc_pipeline.pipeline import finality
 from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
@@ -159,6 +161,10 @@ class SmallRoot:
             in_use = not step.rule_sets or rules in step.rule_sets
             if in_use and LiveInputs(root, STEPS).standing(step, period).state in ("missing", "stale"):
                 run_step(root, step, period, steps=STEPS)
+
+    def issue(self, month):
+        with mock.patch.object(finality, "catalog", lambda: STEPS):
+            return finality.issue(self.root, Period.parse(Cadence.MONTH, month))
 
     def copy(self, path):
         twin = copy.copy(self)

@@ -5,30 +5,9 @@ from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline import finality
 from poc_pipeline.pipeline.runner import run_step
-from poc_pipeline_tests.billing.small_root import STEPS, SmallRoot
+from poc_pipeline_tests.billing.small_root import STEPS
 
 JUNE, JULY, OCTOBER = "2019-06-01", "2019-07-01", "2019-10-01"
-
-
-@pytest.fixture(autouse=True)
-def _steady_meters(monkeypatch):
-    monkeypatch.setattr(finality, "catalog", lambda: STEPS)
-
-
-@pytest.fixture(scope="module")
-def drafts(tmp_path_factory):
-    return SmallRoot(tmp_path_factory.mktemp("drafts") / "root", JUNE, "2019-07-31").run()
-
-
-@pytest.fixture
-def issued(drafts, tmp_path):
-    root = drafts.copy(tmp_path / "root")
-    issue(root, JUNE)
-    return root
-
-
-def issue(root, month):
-    return finality.issue(root.root, Period.parse(Cadence.MONTH, month))
 
 
 def stored_bytes(root, day):
@@ -73,7 +52,7 @@ def test_a_corrected_ytc_falls_due_once_and_not_again_a_quarter_later(issued, dr
     )
     assert extra_paise == issued.table("recovery", JULY)["revisions_paise"].item() == 100_000_000
 
-    issue(issued, JULY)
+    issued.issue(JULY)
     issued.extend_to("2019-10-31")
     assert issued.run().table("recovery", OCTOBER)["revisions_paise"].item() == 0
     assert issued.lines("correction", OCTOBER).empty
@@ -90,19 +69,19 @@ def test_arrears_on_a_dedicated_line_go_to_its_own_payer(drafts, tmp_path):
 
 def test_issuing_notifies_the_rates_and_is_harmless_to_repeat(drafts, tmp_path):
     root = drafts.copy(tmp_path / "root")
-    assert [(outcome.act.kind, outcome.is_new) for outcome in issue(root, JUNE)] == [
+    assert [(outcome.act.kind, outcome.is_new) for outcome in root.issue(JUNE)] == [
         ("rates", True),
         ("bills", True),
     ]
-    assert not any(outcome.is_new for outcome in issue(root, JUNE))
+    assert not any(outcome.is_new for outcome in root.issue(JUNE))
     assert root.revision("rate_slabs").is_final
 
 
 def test_months_are_issued_in_order_and_never_stale(drafts, tmp_path):
     root = drafts.copy(tmp_path / "root")
     with pytest.raises(PocError, match="poc issue 2019-06"):
-        issue(root, JULY)
+        root.issue(JULY)
     root.add("receipts", "05-06-2019,short_term,,1,")
     with pytest.raises(PocError, match=r"stale: inputs/registers/receipts\.csv changed"):
-        issue(root, JUNE)
+        root.issue(JUNE)
     assert not root.revision("rate_slabs").is_final

@@ -69,6 +69,6 @@ def _orders(scope: Scope, record: Record, name: str) -> Iterator[Node]:
             f"Yearly charge, by the order of {day_text(order.notified_on)}",
             order.ytc_paise,
             PAISE,
-            f"from {day_text(order.effective_from)}",
+            span_text(order.effective_from, order.effective_until),
             place=row_place(record, order),
         )

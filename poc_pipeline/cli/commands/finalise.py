@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from poc_pipeline.cli.options import DataOption
+from poc_pipeline.cli.roots import open_with_warnings
 from poc_pipeline.cli.terminal import note
 from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
@@ -64,9 +65,7 @@ def publish(
 def _finalise(
     act: "Callable[[DataRoot, Period], list[Outcome]]", data: "Path | None", cadence: Cadence, text: str
 ) -> None:
-    from poc_pipeline.pipeline.root import DataRoot
-
-    root = DataRoot.open(data)
+    root = open_with_warnings(data)
     outcomes = act(root, root.period(cadence, text))
     for outcome in outcomes:
         print(outcome)

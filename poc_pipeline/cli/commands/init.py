@@ -39,6 +39,8 @@ def init(
         "  3. Put meter files in inputs/meters/, and each period's case in its folder in inputs/network/.\n"
         "  4. Run `poc status` on it, with --data or POC_DATA."
     )
+    if first_day.day != 1:
+        note("Bills need whole months, from the first. For bills, make start the first day of a month.")
 
 
 def _financial_year_start(day: date) -> date:

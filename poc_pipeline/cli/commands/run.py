@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from poc_pipeline.cli.options import DataOption
+from poc_pipeline.cli.roots import open_with_warnings
 from poc_pipeline.cli.terminal import note, print_table, progress
 from poc_pipeline.errors import PocError, UsageError, listing
 from poc_pipeline.periods import Cadence, periods_between
@@ -32,9 +33,8 @@ def run(
     """Work out one day, week, month or quarter. The run shows in the Dagster UI."""
     from poc_pipeline.pipeline.catalog import catalog
     from poc_pipeline.pipeline.planning import with_upstream
-    from poc_pipeline.pipeline.root import DataRoot
 
-    root = DataRoot.open(data)
+    root = open_with_warnings(data)
     period = root.period(cadence, date)
     chosen = with_upstream(catalog(), cadence, upto) if upto else None
     with progress(f"Running the {period}") as advance:
@@ -53,10 +53,9 @@ def rebuild(
     """Work out again just the stale results, in order. Final ones stay as they are."""
     from poc_pipeline.orchestration.policy import Policy
     from poc_pipeline.orchestration.runner import open_runner
-    from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.status import survey
 
-    root = DataRoot.open(data)
+    root = open_with_warnings(data)
     periods = [period for cadence in Cadence for period in root.periods(cadence)]
     policy = Policy(keep_fresh=True, wait_for_results=True, wait_for_files=missing)
     with progress("Rebuilding") as advance, open_runner(root) as runner:
@@ -83,9 +82,8 @@ def backfill(
     from poc_pipeline.orchestration.policy import Policy
     from poc_pipeline.orchestration.runner import Runner, open_runner
     from poc_pipeline.orchestration.workers import catch_up_on_workers
-    from poc_pipeline.pipeline.root import DataRoot
 
-    root = DataRoot.open(data)
+    root = open_with_warnings(data)
     first_day = root.period(Cadence.DAY, first).start if first else root.settings.start
     last_day = root.period(Cadence.DAY, last).start if last else root.settings.end
     if first_day > last_day:

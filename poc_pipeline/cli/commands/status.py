@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from poc_pipeline.cli.options import DataOption
+from poc_pipeline.cli.roots import open_with_warnings
 from poc_pipeline.cli.terminal import note, print_table
 from poc_pipeline.periods import Period
 
@@ -26,10 +27,9 @@ def status(data: DataOption = None) -> None:
     import pandas as pd
 
     from poc_pipeline.pipeline.catalog import catalog
-    from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.status import survey
 
-    results = survey(DataRoot.open(data), catalog())
+    results = survey(open_with_warnings(data), catalog())
     if sys.stdout.isatty():
         print_table(pd.DataFrame(_overview(results), columns=["periods", *_STATES, "first_missing"]))
         _print_changes(results)

@@ -160,6 +160,6 @@ def _long(grid: Grid, layout: Layout, others: list[int]) -> Layout:
             f"is not {unit}, which {quoted(grid.headers[layout.values[0]])} holds. "
             'Give secondary Wh under "wh", or MWh under "mwh".',
         )
-    if absent := [role for role in ("frequency", "flags", "unit") if role not in layout.roles]:
-        warn_of_unread(grid, [grid.headers[column] for column in others], absent)
+    absent = [role for role in ("frequency", "flags", "unit") if role not in layout.roles]
+    warn_of_unread(grid, [grid.headers[column] for column in others], absent)
     return layout

@@ -14,14 +14,16 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Frames, step
 from poc_pipeline.pipeline.steps.billing.components import month_access
+from poc_pipeline.pipeline.steps.billing.continuity import require_names_of_the_rates
 from poc_pipeline.pipeline.steps.billing.tables import DUE_FIELDS, ENTRY_FIELDS, LINE_FIELDS
 from poc_pipeline.pipeline.steps.common import MONTHLY_RULES, PARTIES, read_contracts, read_parties
 from poc_pipeline.rates import quantities
 from poc_pipeline.rates.access import Access
 from poc_pipeline.rates.zonal import RATE
+from poc_pipeline.registers.assets import ASSETS, checked_assets
 from poc_pipeline.registers.contracts import CONTRACTS
-from poc_pipeline.registers.names import Names
-from poc_pipeline.registers.parties import Parties
+from poc_pipeline.registers.names import Names, is_among
+from poc_pipeline.registers.parties import Parties, file_of
 from poc_pipeline.registers.payments import OPENING_BALANCES, RECEIPTS, checked_receipts
 from poc_pipeline.registers.reader import empty_register
 from poc_pipeline.rules.book import RULE_SET
@@ -54,7 +56,7 @@ ENTRIES = Table(
         "cost_pool",
         "rate_slabs",
     ],
-    registers=[CONTRACTS, RECEIPTS, OPENING_BALANCES, *PARTIES],
+    registers=[ASSETS, CONTRACTS, RECEIPTS, OPENING_BALANCES, *PARTIES],
 )
 def assessed_lines(build: Build) -> Frames:
     """Parts 1, 2 and 4, on today's inputs.
@@ -64,7 +66,7 @@ def assessed_lines(build: Build) -> Frames:
     """
     parties = read_parties(build)
     assets, arrears = build.table("asset_charges"), build.table("ytc_arrears")
-    paid_paise, opening = _short_term_receipts(build, parties), _opening_balances(build, assets)
+    paid_paise, opening = _short_term_receipts(build, parties), _opening_balances(build, parties)
     if build.rule_set() in MONTHLY_RULES:
         lines, entries = _by_components(build, parties), list[Entry]()
     else:
@@ -87,10 +89,11 @@ def as_table(build: Build, lines: Iterable[Line]) -> pd.DataFrame:
 def _by_notified_rates(
     build: Build, parties: Parties, paid_paise: pd.Series, pooled_mtc_paise: int
 ) -> tuple[list[Line], list[Entry]]:
+    require_names_of_the_rates(build, parties)
     tariff = Tariff(*(build.table(name) for name in ("rate_slabs", "flat_rates", "short_term_slabs")))
     contracts, billed_on = read_contracts(build, parties), build.parameter("rates.billed_mw")
-    is_added = (contracts["kind"] == "mtoa") & ~contracts["contract"].isin(
-        build.table("rate_contracts")["contract"]
+    is_added = (contracts["kind"] == "mtoa") & ~is_among(
+        contracts["contract"], build.table("rate_contracts")["contract"]
     )
     known, added = (Access(contracts[chosen], parties, [build.period]) for chosen in (~is_added, is_added))
     billed_mw = quantities.billable_mw(known, build.table("approved_mw"), billed_on)
@@ -138,9 +141,10 @@ def _short_term_receipts(build: Build, parties: Parties) -> pd.Series:
     return receipts[own].groupby("dic")["amount_paise"].sum()
 
 
-def _opening_balances(build: Build, assets: pd.DataFrame) -> pd.DataFrame:
+def _opening_balances(build: Build, parties: Parties) -> pd.DataFrame:
     if build.includes(build.period.shifted(-1)):
         return empty_register(OPENING_BALANCES)
     opening = build.register(OPENING_BALANCES, required=False)
-    licensees = Names("Licensee", "the assets in service", assets["licensee"])
+    assets = checked_assets(build.register(ASSETS), parties)
+    licensees = Names("Licensee", file_of(assets, ASSETS), assets["licensee"])
     return opening.assign(licensee=licensees.resolve(opening, "licensee"))

@@ -1,10 +1,14 @@
 """What the licensees are due for a month."""
 
-from poc_pipeline.errors import PocError, listing
+import pandas as pd
+
+from poc_pipeline.errors import listing
 from poc_pipeline.money import rupees_text
+from poc_pipeline.network.branch_costs import match_branches
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.step import Check, Frames, step
+from poc_pipeline.pipeline.steps.billing.continuity import require_settings_of_the_rates
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
     MONTHLY_RULES,
@@ -15,10 +19,18 @@ from poc_pipeline.pipeline.steps.common import (
     read_parties,
     text,
 )
-from poc_pipeline.pipeline.steps.rates.costs import ASSET, LICENSEE, STATE_LINES
-from poc_pipeline.rates import costs
+from poc_pipeline.pipeline.steps.rates.costs import ASSET, LICENSEE, STATE_LINES, state_line_shares
+from poc_pipeline.pipeline.steps.study.sensitivities import TRACED
+from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
+from poc_pipeline.rates import costs, line_costs
+from poc_pipeline.registers.parties import Parties
 from poc_pipeline.store.schema import Field, Table, Type
 
+STATE_LINES_STUDIED = Check(
+    "state_lines_are_studied",
+    "Every state's line that is due a charge is in the quarter's case.",
+    blocking=False,
+)
 _SPLIT = (
     text("billed_to", "The DIC that pays the direct part."),
     paise("due_paise", "What the inter-state system owes: for a state's line, its share by usage."),
@@ -53,35 +65,43 @@ ARREARS = Table(
     Cadence.MONTH,
     "billing",
     tables=[ASSET_CHARGES, ARREARS],
-    needs=["cost_pool"],
+    needs=["cost_pool", "billable_mw", *TRACED],
+    checks=[STATE_LINES_STUDIED],
     registers=[*COSTS, *PARTIES],
 )
 def asset_charges(build: Build) -> Frames:
     """Each asset's monthly charge, who pays it, and the arrears from any revision of its yearly charge."""
-    assets, revisions = read_costs(build, read_parties(build))
+    parties = read_parties(build)
+    assets, revisions = read_costs(build, parties)
     shares, hvdc_apart = None, True
     if build.rule_set() not in MONTHLY_RULES:
-        require_rates_of_same_rules(build)
+        require_settings_of_the_rates(build)
         hvdc_apart = build.parameter("pool.hvdc_apart")
         if build.parameter("pool.state_lines_by_usage"):
-            shares = build.table(STATE_LINES.name).set_index("asset")["due_share"].to_dict()
+            shares = _usage_shares(build, assets, revisions, parties)
     assets = costs.with_payers(assets, shares, hvdc_apart=hvdc_apart)
     charges = costs.asset_charges(assets, revisions, build.period, build.period.last_day)
     charges = charges[charges["mtc_paise"] > 0]
     build.note(f"Rs {rupees_text(charges['due_paise'].sum())} is due for {len(charges):,} assets.")
     if unused := list(charges.loc[charges["due_share"] == 0, "asset"]):
-        build.note(f"The quarter's study found no use from outside their state for {listing(unused)}.")
+        build.note(f"The quarter's study shows no use from outside their state for {listing(unused)}.")
     return {ASSET_CHARGES.name: charges, ARREARS.name: costs.arrears(assets, revisions, build.period)}
 
 
-def require_rates_of_same_rules(build: Build) -> None:
-    """The 2015 rules began on 1 May, and a quarter has one set of rates."""
-    quarter = build.period.within(Cadence.QUARTER)
-    rated_under = build.rule_set(max(quarter.start, build.start))
-    if rated_under != build.rule_set():
-        raise PocError(
-            f"The {build.period} falls under the {build.rule_set()} rules, and the rates of its "
-            f"quarter under those of {rated_under}. End this data root on the last day of the old rules. "
-            "Start another on the first day of the new ones, with the last month's carried balance in its "
-            "register opening_balances."
-        )
+def _usage_shares(
+    build: Build, assets: pd.DataFrame, revisions: pd.DataFrame, parties: Parties
+) -> dict[str, float]:
+    """The rates' own shares. A line that they did not know of takes its share from the same study."""
+    shares = build.table(STATE_LINES.name).set_index("asset")["due_share"].to_dict()
+    ordered = revisions["notified_on"].dt.to_period("M") == build.period.label
+    due = [*line_costs.in_service(assets, [build.period])["asset"], *revisions.loc[ordered, "asset"]]
+    lines = line_costs.state_lines(assets[assets["asset"].isin(due) & ~assets["asset"].isin(shares)])
+    absent = [
+        name
+        for scenario in (QUARTERLY.scenarios(build.table) if len(lines) else ())
+        for name in match_branches(scenario.case, lines).unmatched["asset"]
+    ]
+    names = listing(sorted(set(absent)))
+    message = f"Nothing is due for {names}, which the quarter's case lacks." if absent else "All are there."
+    build.check(STATE_LINES_STUDIED.name, not absent, message)
+    return shares | state_line_shares(build, lines[~lines["asset"].isin(absent)], parties)

@@ -107,7 +107,7 @@ def cost_pool(build: Build) -> Frames:
     assets, revisions = read_costs(build, parties)
     assets = line_costs.in_service(assets, months)
     shares = (
-        _state_line_shares(build, assets, parties) if build.parameter("pool.state_lines_by_usage") else None
+        state_line_shares(build, assets, parties) if build.parameter("pool.state_lines_by_usage") else None
     )
     hvdc_apart = build.parameter("pool.hvdc_apart")
     assets = pool.pooled_assets(
@@ -153,10 +153,10 @@ def spread_pool(build: Build, assets: pd.DataFrame, scenarios: Sequence[Scenario
     return frames
 
 
-def _state_line_shares(build: Build, assets: pd.DataFrame, parties: Parties) -> dict[str, float]:
+def state_line_shares(build: Build, assets: pd.DataFrame, parties: Parties) -> dict[str, float]:
     from poc_pipeline.allocation.hybrid import branch_usage
 
-    lines = assets[(assets["kind"] == "state_line") & (assets["billed_to"] == "")]
+    lines = line_costs.state_lines(assets)
     shares = pd.Series(0.0, lines.index)
     for scenario, solution, trace, nodes in traced_scenarios(build.table) if len(lines) else ():
         usage = branch_usage(solution, trace, nodes, zones=nodes["zone"]).by_zone

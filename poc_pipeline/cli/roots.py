@@ -1,0 +1,20 @@
+"""Opens the data root for a command that works on its inputs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from poc_pipeline.cli.terminal import note
+
+if TYPE_CHECKING:
+    from poc_pipeline.pipeline.root import DataRoot
+
+
+def open_with_warnings(data: Path | None) -> "DataRoot":
+    from poc_pipeline.pipeline.catalog import catalog
+    from poc_pipeline.pipeline.oversights import oversights
+    from poc_pipeline.pipeline.root import DataRoot
+
+    root = DataRoot.open(data)
+    for text in oversights(root, catalog()):
+        note(f"Warning: {text}")
+    return root

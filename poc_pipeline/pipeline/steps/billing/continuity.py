@@ -1,0 +1,66 @@
+"""Today's registers and settings must still fit the rates and bills that are final.
+
+Drafts are worked out again when these change, so only a final result can fail here.
+"""
+
+import pandas as pd
+
+from poc_pipeline.errors import InputError, PocError
+from poc_pipeline.periods import Cadence
+from poc_pipeline.pipeline.build import Build
+from poc_pipeline.registers.names import Names
+from poc_pipeline.registers.parties import Parties
+from poc_pipeline.registers.rows import quoted
+from poc_pipeline.rules.book import RULE_SET
+
+# What both the rates and a month's bills read, each with the table of the rates that it shapes.
+_SHARED_WITH_RATES = {
+    RULE_SET: "cost_pool",
+    "pool.hvdc_apart": "cost_pool",
+    "pool.state_lines_by_usage": "cost_pool",
+    "rates.billed_mw": "billable_mw",
+}
+
+
+def require_settings_of_the_rates(build: Build) -> None:
+    quarter = build.period.within(Cadence.QUARTER)
+    opening_rules = build.rule_set(max(quarter.start, build.start))
+    # The 2015 rules began on 1 May, and a quarter has one set of rates.
+    if opening_rules != build.rule_set():
+        raise PocError(
+            f"The {build.period} falls under the {build.rule_set()} rules, and the rates of its "
+            f"quarter under those of {opening_rules}. End this data root on the last day of the old rules. "
+            "Start another on the first day of the new ones, with the last month's carried balance in its "
+            "register opening_balances."
+        )
+    for name, table in _SHARED_WITH_RATES.items():
+        then, now = build.parameter_behind(table, name), build.parameter(name)
+        if then != now:
+            raise PocError(
+                f"{name} is {now} for the {build.period}, but its quarter's rates were set with {then}. "
+                "Put it back in poc.toml. To change a parameter, date the override from a later quarter."
+            )
+
+
+def require_names_of_the_rates(build: Build, parties: Parties) -> None:
+    """Rates are looked up by name, and one that is not found would pass for a newcomer's."""
+    rates = f"the notified rates of {build.period.within(Cadence.QUARTER).label}"
+    approved, rated = build.table("approved_mw"), build.table("billable_mw")
+    zones = build.table("short_term_slabs").dropna(subset="slab")
+    require_names(parties.dic_names, rates, approved.loc[approved["approved_mw"] > 0, "dic"], rated["dic"])
+    require_names(parties.zone_names, rates, zones["zone"], rated["zone"])
+    require_names(parties.region_names, rates, zones["region"], rated["region"])
+
+
+def require_names(listed: Names, result: str, *columns: pd.Series) -> None:
+    for name in sorted(set().union(*columns) - {"", *listed.names}):
+        now = listed.get(name)
+        change = f"is now spelt {quoted(now)}" if now else "is no longer listed"
+        advice = "Put the name back as it was." + " Other spellings go under aliases." * (
+            listed.what == "DIC"
+        )
+        raise InputError(
+            f"inputs/registers/{listed.listed_in}",
+            None,
+            f"{listed.what} {quoted(name)} is in {result}, and {change}. {advice}",
+        )
