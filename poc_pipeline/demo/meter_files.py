@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.demo.figures import round_up
+from poc_pipeline.demo.grids.any_case import ASSUMED_KV
 from poc_pipeline.demo.meter_plan import MeterPlan
 from poc_pipeline.demo.timeline import BLOCK_STARTS, seeded
+from poc_pipeline.meters.pairs import PT_SECONDARY_KV
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.periods import BLOCKS_PER_HOUR, Period
 
 FULL_LOAD_WH = 45.0
-PT_SECONDARY_KV = 0.11
-ASSUMED_KV = 132.0
 # Well inside accuracy class 0.2S: each meter's standing error, and that of each reading.
 GAIN_ERROR = 0.0003
 READING_ERROR = 0.0002

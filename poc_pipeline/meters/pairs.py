@@ -36,7 +36,7 @@ METER_PAIRS = Register(
     ),
 )
 
-_PT_SECONDARY_KV = 0.11
+PT_SECONDARY_KV = 0.11
 _MAIN_LABEL = re.compile(r"\(\s*MAIN(\s+(MTR|METER))?\s*\)")
 _CHECK_LABEL = re.compile(r"\(\s*(CHECK|CHK)(\s+(MTR|METER))?\s*\)")
 
@@ -92,7 +92,7 @@ def pairs_from(register: pd.DataFrame, master: Master, losses: LineLosses) -> li
         if check := _partner(row, row.check, main, master):
             checks.append(Pair(main, check, row.check_sign, *place))
         if far_end := _partner(row, row.far_end, main, master):
-            rated_kv = round(master.at_location[main][-1].pt_ratio * _PT_SECONDARY_KV)
+            rated_kv = round(master.at_location[main][-1].pt_ratio * PT_SECONDARY_KV)
             loss = losses.fraction(rated_kv if pd.isna(row.voltage_kv) else row.voltage_kv)
             lines.setdefault(
                 frozenset((main, far_end)), Pair(main, far_end, row.far_end_sign, *place, True, loss)

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import pandas as pd
 
+from poc_pipeline.allocation.sharing import PAYER
 from poc_pipeline.errors import PocError
 from poc_pipeline.money import PAISE_PER_RUPEE, exact, indian_grouping, round_half_up
 from poc_pipeline.rates.pool import HVDC, POC
@@ -14,7 +15,6 @@ from poc_pipeline.registers.rows import row_error
 LATE_GENERATOR = "late_generator"
 RATE = "rate_rs_per_mw_month"
 RAW_RATE = "raw_rate_rs_per_mw_month"
-PAYER = ["zone", "side"]
 _NEGLIGIBLE_RS = 0.005
 
 

@@ -25,7 +25,7 @@ _LONGEST_HEADER = 200
 _TYPO_LIKENESS = 0.84
 _PERIOD_IN_NAME = {"ytc": ["year"], "mtc": ["month"]}
 _KIND_WORDS = {Kind.TEXT: ("{} name", "name of {}", "name of the {}"), Kind.DATE: ("{} date", "date of {}")}
-_ASIDES = {"sn", "sno", "slno", "srno", "index", "remark", "remarks", "note", "notes", "comment", "comments"}
+_ASIDES = re.compile(r"s[lr]?no?|index|label|description|remarks?|notes?|comments?")
 _UNIT_NOTE_WORDS = {"rs", "all", "amount", "amounts", "figures", "values", "are", "unit", *RUPEE_SCALES}
 
 
@@ -76,7 +76,7 @@ def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
 
 def warn_of_unread(grid: Grid, spare: Sequence[str], absent: Sequence[str]) -> None:
     """A spare column may be an optional one under a name that we do not know, leaving it to its default."""
-    if unread := [quoted(header) for header in spare if header_key(header) not in _ASIDES]:
+    if unread := [quoted(header) for header in spare if not _ASIDES.fullmatch(header_key(header))]:
         advice = f" Rename any that means one of these: {listing(absent)}." if absent else ""
         logging.getLogger(__name__).warning("%s: not read: %s.%s", grid.file, listing(unread, most=8), advice)
 
