@@ -50,13 +50,14 @@ def match_branches(case: Case, rows: pd.DataFrame) -> BranchMatch:
     for label, (ends, circuit) in zip(rows.index, wanted, strict=True):
         parallel = elements.get(ends, [])
         if circuit:
-            # A line comes before a three-winding transformer that has the same two buses and circuit.
-            found = [element for element in parallel if element.circuit == circuit][:1]
+            found = [element for element in parallel if element.circuit == circuit]
+            # A line comes before three-winding transformers that have the same two buses and circuit.
+            found = [element for element in found if len(element.branches) == 1] or found
         else:
-            found = [element for element in parallel if (ends, element.circuit) not in named] or parallel
+            found = [element for element in parallel if (ends, element.circuit) not in named]
         for element in found:
             shares += [(label, branch, 1 / len(found) / len(element.branches)) for branch in element.branches]
-        reasons.append("" if found else _reason(ends, parallel, known))
+        reasons.append("" if found else _reason(ends, circuit, parallel, known))
     table = pd.DataFrame(shares, columns=["row", "branch", "share"]).astype(
         {"branch": "int64", "share": float}
     )
@@ -85,12 +86,14 @@ def _elements(case: Case) -> dict[frozenset[str], list[_Element]]:
     return elements
 
 
-def _reason(ends: frozenset[str], parallel: list[_Element], known: set[str]) -> str:
+def _reason(ends: frozenset[str], circuit: str, parallel: list[_Element], known: set[str]) -> str:
     if len(ends) < 2:
         return "the row does not name two buses"
     if missing := sorted(ends - known):
         return f"the case has no bus {listing(missing)} in service"
     if not parallel:
         return "no branch in service joins these buses"
+    if not circuit:
+        return "other rows name every circuit in service between these buses"
     circuits = [element.circuit.upper() for element in parallel]
     return f"the circuits in service between these buses are {listing(circuits)}"

@@ -23,24 +23,25 @@ def truncate(solution: Solution, min_kv: float) -> Case:
     keep &= np.isin(np.arange(len(keep)), case.positions(_ends(kept.branches)))
     if not keep.any():
         raise PocError(f"Case {case.name} has no branch at {min_kv:g} kV or above. Choose a lower voltage.")
-    kept, exchange = keep_buses(case, keep), _exchange_mva(solution, keep)
-    boundary = pd.DataFrame({"bus": case.buses["bus"], "p_mw": exchange.real, "q_mvar": exchange.imag})
-    boundary = boundary[keep & (exchange != 0)]
-    feeding = boundary["p_mw"] < 0
+    kept, boundary = keep_buses(case, keep), _exchanges(solution, keep)
+    feeding = boundary["feeding"]
     units = boundary.assign(p_mw=-boundary["p_mw"], q_mvar=-boundary["q_mvar"])[feeding]
     units = units.assign(
         unit=BOUNDARY, carrier=BOUNDARY, q_min_mvar=units["q_mvar"], q_max_mvar=units["q_mvar"]
     )
-    note = (
+    notes = [
         f"Truncated at {min_kv:g} kV: {len(kept.buses):,} of {len(case.buses):,} buses are kept, "
-        f"and {len(boundary):,} of them exchange power with the rest."
-    )
+        f"and {boundary['bus'].nunique():,} of them exchange power with the rest."
+    ]
+    if cut_links := len(case.dc_links) - len(kept.dc_links):
+        notes.append(f"DC links with an end below that voltage count as load and generation: {cut_links}.")
     return _with_references(
         replace(
             kept,
+            buses=_with_stars_rehung(kept),
             generators=pd.concat([kept.generators, units]),
             loads=pd.concat([kept.loads, boundary[~feeding].assign(load=BOUNDARY)]),
-            notes=(*case.notes, note),
+            notes=(*case.notes, *notes),
         )
     )
 
@@ -61,14 +62,27 @@ def _kept_buses(case: Case, min_kv: float) -> np.ndarray:
     return keep | (is_star & (kept_windings >= 2))
 
 
-def _exchange_mva(solution: Solution, keep: np.ndarray) -> np.ndarray:
-    """The power that each bus sends into branches and DC links that are dropped."""
-    case, exchange = solution.case, np.zeros(len(keep), dtype=complex)
-    for gear, flows in ((case.branches, solution.branch_table()), (case.dc_links, case.dc_links)):
-        cut = flows[~(keep[case.positions(gear["from_bus"])] & keep[case.positions(gear["to_bus"])])]
-        for end in ("from", "to"):
-            exchange += case.sum_by_bus(cut[f"{end}_bus"], cut[f"p_{end}_mw"] + 1j * cut[f"q_{end}_mvar"])
-    return exchange
+def _exchanges(solution: Solution, keep: np.ndarray) -> pd.DataFrame:
+    """bus, feeding, p_mw, q_mvar: what kept buses send into the branches and DC links that are dropped.
+
+    In and out are not netted: a station's step-up and a state's transformer may share a bus.
+    """
+    case, ends = solution.case, []
+    for flows in (solution.branch_table(), case.dc_links):
+        is_kept = {end: keep[case.positions(flows[f"{end}_bus"])] for end in ("from", "to")}
+        for end, other in (("from", "to"), ("to", "from")):
+            cut = flows.loc[is_kept[end] & ~is_kept[other], [f"{end}_bus", f"p_{end}_mw", f"q_{end}_mvar"]]
+            ends.append(cut.set_axis(["bus", "p_mw", "q_mvar"], axis="columns"))
+    table = pd.concat(ends)
+    table = table.assign(feeding=table["p_mw"] < 0).groupby(["bus", "feeding"], as_index=False).sum()
+    return table[(table["p_mw"] != 0) | (table["q_mvar"] != 0)]
+
+
+def _with_stars_rehung(case: Case) -> pd.DataFrame:
+    """A star point whose first winding was dropped follows the next."""
+    home = case.buses["star_of"]
+    next_home = case.buses["bus"].map(case.branches.groupby("to_bus")["from_bus"].first())
+    return case.buses.assign(star_of=home.where((home == "") | among(home, case.buses["bus"]), next_home))
 
 
 def _with_references(case: Case) -> Case:

@@ -28,6 +28,12 @@ def refuse_unmapped(mapped: pd.DataFrame, unmapped: pd.DataFrame, nodes: pd.Data
         raise InputError(file, None, problem)
 
 
+def stations_with_no_bus(approved: pd.DataFrame, bus_zones: pd.DataFrame, parties: Parties) -> list[str]:
+    stations = approved.loc[(approved["side"] == INJECTION) & (approved["approved_mw"] > 0), "dic"]
+    zones = bus_zones.loc[bus_zones["side"] == INJECTION, "zone"]
+    return stations[~stations.map(parties.dics["zone"]).isin(zones)].tolist()
+
+
 def placed(nodes: pd.DataFrame, bus_zones: pd.DataFrame) -> pd.DataFrame:
     """Nodes with their zone, dic and region, in the same order."""
     return nodes.merge(bus_zones[["bus", "side", "zone", "dic", "region"]], on=["bus", "side"], how="left")

@@ -93,3 +93,10 @@ def test_files_that_nothing_reads_are_named(april_copy):
         'Warning: nothing reads inputs/registers/ytc_revision.csv. Did you mean "ytc_revisions"?',
     ]
     assert "Warning" not in poc("status", "--data", PROJECT / "data").err
+
+
+def test_a_station_that_the_bus_map_does_not_reach_is_warned_of(april_copy):
+    april_copy.edit("bus_map", "1,Hill", "41,Hill\n1,Plains")
+    (check,) = april_copy.run().revision("bus_zones").manifest.checks
+    assert check.message.startswith("No bus of the case injects for Hill")
+    assert not check.passed

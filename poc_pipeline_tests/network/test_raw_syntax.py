@@ -75,3 +75,35 @@ def test_damage_names_the_line(old, new, message):
     assert old in CLEAN
     with pytest.raises(InputError, match=message):
         read_text("grid.raw", CLEAN.replace(old, new, 1))
+
+
+def test_a_comment_that_holds_the_letters_end_does_not_end_a_transformer():
+    windings = ["1,2,0,'T',1,1,1,0,0,2,' ',1", "0,0.02,100 / from the vendor's sheet", "1,0,0", "1,0"]
+    assert read_raw(transformer=windings).branches["x_pu"].tolist() == [0.1, 0.02]
+
+
+@pytest.mark.parametrize(
+    "shunt",
+    ["2,1,1.05,0.95,0,'  ',-250,5,-50", "2,1,1.05,0.95,0,-250,5,-50", "2,1,1.05,0.95,0,100,'  ',-250,5,-50"],
+)
+def test_a_file_with_no_version_may_have_the_switched_shunts_of_29_or_30(shunt):
+    buses = ["1,'ONE',400,3,0,0,1,1,1.0,0,1", "2,'TWO',400,1,0,0,1,1,1.0,0,1"]
+    text = raw_text(30, bus=buses, switched=[shunt]).replace("0, 100, 30, 0, 1, 50.0 / header", "0, 100")
+    assert read_text("grid.raw", text).buses["shunt_mvar"].tolist() == [0, -250]
+
+
+def test_a_load_that_is_given_twice_is_named():
+    case = read_raw(load=["2,'1',1,1,1,40,0", "2,'1',1,1,1,45,0"])
+    assert 'Given more than once, and added together: load "1" at bus 2.' in case.notes
+
+
+def test_a_large_unit_at_a_load_bus_is_left_out_if_the_voltages_balance_without_it():
+    # 100 MW over 0.1 pu between equal voltages is 5.7392 degrees, and each end gives 5.01 MVAr.
+    solved = {
+        "bus": [BUSES[0], "2,'TWO',400,1,1,1,1,1.0,-5.7392"],
+        "load": ["2,'1',1,1,1,100,-5.01"],
+        "branch": ["1,2,'1',0,0.1,0"],
+        "generator": ["1,'1',100,5.01,999,-999,1.0", "2,'1',300,0,999,-999,1.0"],
+    }
+    assert read_raw(**solved).generators["bus"].tolist() == ["1"]
+    assert any("(type 1) are run" in note for note in read_raw(**solved | {"bus": BUSES}).notes)

@@ -124,3 +124,20 @@ def test_unmatched_rows_say_why():
     ]
     assert not match.spread(rows["source_row"], CASE).any()
     assert match_branches(CASE, rows.iloc[:0]).shares.empty
+
+
+def test_a_blank_circuit_never_lands_on_one_that_another_row_names():
+    ends = {"from_bus": "201", "to_bus": "Agra PG"}
+    rows = register(*(ends | {"circuit": circuit} for circuit in ("1", "2", "A", "")))
+    (reason,) = match_branches(CASE, rows).unmatched["reason"]
+    assert reason.startswith("other rows name every circuit")
+
+
+def test_a_row_that_fits_two_three_winding_transformers_is_shared():
+    stars = {"5-6-7:1": "567", "5-6-8:1": "568"}
+    case = small_case(
+        [*({"bus": bus} for bus in "5678"), *({"bus": star, "star_of": "5"} for star in stars)],
+        [{"from_bus": bus, "to_bus": star, "x_pu": 0.1} for star, buses in stars.items() for bus in buses],
+    )
+    rows = register({"from_bus": "5", "to_bus": "6", "circuit": "1", "cost": 8})
+    assert match_branches(case, rows).spread(rows["cost"], case).tolist() == [2, 2, 0, 2, 2, 0]

@@ -6,7 +6,7 @@ import pytest
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.truncation import truncate
-from poc_pipeline_tests.network.grids import case_named, sent_mw, solved
+from poc_pipeline_tests.network.grids import case_named, sent_mw, small_case, solved
 
 
 @pytest.mark.parametrize(
@@ -35,3 +35,26 @@ def test_what_went_below_becomes_load_at_the_boundary():
 def test_a_case_that_cannot_be_truncated_says_why(name, message):
     with pytest.raises(PocError, match=message):
         truncate(solved(name), 400)
+
+
+def two_voltages(buses, branches, **gear):
+    lines = [{"from_bus": first, "to_bus": second, "x_pu": 0.01} for first, second in branches]
+    high = [{"bus": "1", "base_kv": 400, "kind": "reference"}, {"bus": "2", "base_kv": 400}]
+    return solve_load_flow(small_case([*high, *buses], lines, **gear))
+
+
+def test_a_step_up_and_a_drawal_at_one_bus_are_not_netted():
+    whole = two_voltages(
+        [{"bus": "3", "base_kv": 21}, {"bus": "4", "base_kv": 220}],
+        ["12", "32", "24"],
+        generators=[{"bus": "1", "p_mw": 0}, {"bus": "3", "p_mw": 500}],
+        loads=[{"bus": "1", "p_mw": 200}, {"bus": "4", "p_mw": 300}],
+    )
+    at_the_bus = solve_load_flow(truncate(whole, 400)).bus_table().set_index("bus").loc["2"]
+    assert (at_the_bus["generation_mw"], at_the_bus["load_mw"]) == pytest.approx((500, 300))
+
+
+def test_a_star_point_whose_first_winding_goes_follows_the_next():
+    buses = [{"bus": "3", "base_kv": 33}, {"bus": "S", "star_of": "3"}]
+    whole = two_voltages(buses, ["3S", "2S", "1S"], loads=[{"bus": "3", "p_mw": 10}])
+    assert truncate(whole, 400).buses["star_of"].tolist() == ["", "", "2"]

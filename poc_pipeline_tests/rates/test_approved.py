@@ -1,19 +1,13 @@
 from datetime import date
 
-import pandas as pd
 import pytest
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline.network.read import read_case
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.rates.access import Access
 from poc_pipeline.rates.approved import approved_mw, project
-from poc_pipeline.rates.case_scaling import scaled_to_peaks
 from poc_pipeline.registers.studies import APPROVED_OVERRIDES, PEAKS
-from poc_pipeline.sources import Source
-from poc_pipeline_tests.billing.small_root import CASE
-from poc_pipeline_tests.rates.registers import contracts, parties, register, table
+from poc_pipeline_tests.rates.registers import contracts, parties, register
 
 QUARTER = Period(date(2015, 7, 1), Cadence.QUARTER)
 DICS = parties(
@@ -78,18 +72,3 @@ def test_overrides_serve_without_any_history():
 def test_a_missing_month_is_named():
     with pytest.raises(InputError, match="West has no peak for 2012-07"):
         approved(history("West", 100, 110, 126, own=0)[1:])
-
-
-def test_a_case_is_scaled_zone_by_zone():
-    solution = solve_load_flow(read_case([Source("three.m", CASE.encode())]))
-    zones = table(
-        "bus,side,zone", ("1", "injection", "Unit"), ("2", "withdrawal", "West"), ("3", "withdrawal", "East")
-    )
-    peaks = table(
-        "dic,side,peak_mw",
-        ("West", "withdrawal", 330),
-        ("East", "withdrawal", 100),
-        ("Unit", "injection", 430),
-    )
-    case = scaled_to_peaks(solution, zones, peaks.assign(own_generation_mw=0.0), DICS)
-    assert list(pd.concat([case.loads, case.generators])["p_mw"]) == pytest.approx([330, 100, 430])

@@ -85,6 +85,7 @@ class Lines:
     def __init__(self, source: Source) -> None:
         self.file = source.name
         self.version = VERSIONS[0]
+        self.may_be_version_29 = False
         self._texts = source.text().rstrip().split("\n")
         self._position = 0
         self._peeked: Line | None = None

@@ -81,6 +81,7 @@ def _version_from_layout(lines: Lines, raw: RawFile) -> int:
     cells = line.cells if (line := lines.peek()) else [""]
     if cells[0].isalpha():
         raise lines.error(1, "the file does not give its version. Add 34 or 35 as the third value.")
+    lines.may_be_version_29 = True
     version = 30 if len(cells) in (10, 11) else 33
     raw.notes.append(f"The file does not give its version. Its buses are laid out as in version {version}.")
     return version
@@ -126,7 +127,7 @@ def _read_section(lines: Lines, section: str, records: list[Record]) -> Line | N
 def _take_parts(lines: Lines, record: Record, kinds: list[str]) -> Record:
     for kind in kinds:
         line = lines.take(kind)
-        if line.ends_file or (line.ends_section and "END" in line.comment.upper()):
+        if line.ends_file or (line.cells == ["0"] and "END" in line.comment.upper()):
             raise lines.error(
                 line.number, f"the record that starts on line {record.line} lacks its {kind} line."
             )
@@ -162,7 +163,7 @@ def _correction_table(lines: Lines) -> Record:
 
 def _switched_shunt(lines: Lines) -> Record:
     line = lines.take("switched shunt")
-    if lines.version == 29:
+    if lines.version == 29 or (lines.version == 30 and lines.may_be_version_29):
         # Releases of version 29 differ in whether RMPCT and RMIDNT stand before BINIT.
         quoted = [cell.startswith(("'", '"')) for cell in [*line.cells[5:7], "", ""]]
         absent = 1 if quoted[0] else 0 if quoted[1] or line.cells[6:7] == [""] else 2

@@ -1,6 +1,6 @@
 """Reads a PSS/E raw file. Taps and switched shunts stay where the file has them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -34,13 +34,15 @@ def read_raw(source: Source) -> Case:
     except InputError:
         # A DC link may need its taps to move. Any other fault comes up again.
         return _build(raw, solved=False)
-    return _without_unseen_units(raw, case) if holds_solution(case) else _build(raw, solved=False)
+    case = _without_unseen_units(raw, case)
+    return case if holds_solution(case) else _build(raw, solved=False)
 
 
 def _build(raw: RawFile, solved: bool) -> Case:
     rows = Rows()
     _add_loads(raw, rows)
     _add_generators(raw, rows)
+    _note_repeated_ids(raw, rows)
     _add_branches(raw, rows)
     dc.add_two_terminal_links(raw, rows, solved)
     dc.add_vsc_links(raw, rows)
@@ -82,8 +84,13 @@ def _add_buses(raw: RawFile, rows: Rows, solved: bool) -> None:
 
 
 def _scheduled_voltages(raw: RawFile, rows: Rows) -> dict[str, float]:
-    units = [unit for unit in raw.records["generator"] if unit.in_service and raw.bus(unit).IDE != _LOAD_BUS]
+    running = [unit for unit in raw.records["generator"] if unit.in_service]
+    units = [unit for unit in running if raw.bus(unit).IDE != _LOAD_BUS]
     rows.notes.append("The stored voltages are not a solution, so generators hold their scheduled voltages.")
+    if fixed := sorted({unit.I for unit in running if raw.bus(unit).IDE == _LOAD_BUS}):
+        rows.notes.append(
+            f"Units at load buses (type 1) are run at their stored output: bus {listing(fixed)}."
+        )
     if remote := sorted({unit.I for unit in units if unit.IREG not in (0, unit.I)}):
         rows.notes.append(f"Units that regulate another bus hold their own instead: bus {listing(remote)}.")
     return {bus_id(unit): unit.VS for unit in units}
@@ -130,6 +137,13 @@ def _add_generators(raw: RawFile, rows: Rows) -> None:
             q_min_mvar=unit.QB,
             q_max_mvar=unit.QT,
         )
+
+
+def _note_repeated_ids(raw: RawFile, rows: Rows) -> None:
+    for section in ("load", "generator"):
+        counts = Counter((bus_id(each), each.ID) for each in raw.records[section] if each.in_service)
+        if repeated := [f'"{name}" at bus {bus}' for (bus, name), count in counts.items() if count > 1]:
+            rows.notes.append(f"Given more than once, and added together: {section} {listing(repeated, 5)}.")
 
 
 def _add_branches(raw: RawFile, rows: Rows) -> None:

@@ -1,7 +1,6 @@
 """Reads a period's cases and solves them."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import PurePosixPath
 
 from poc_pipeline.errors import InputError, listing
@@ -16,13 +15,18 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
 from poc_pipeline.pipeline.steps.common import MONTHLY_RULES, PARTIES, QUARTERLY_RULES, read_parties
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, QUARTERLY, Scenario, StudyTables, stacked
-from poc_pipeline.rates.case_scaling import scaled_to_peaks
+from poc_pipeline.rates.case_scaling import TOLERATED_MISS, missed_peaks, peaks_by_zone, scaled_to_peaks
 from poc_pipeline.rates.nodes import checked_bus_map
 from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.studies import BUS_MAP, SCENARIOS
 from poc_pipeline.sources import Source
 
 AGREES_WITH_PYPSA = Check("agrees_with_pypsa", "PyPSA, solving the same case, finds the same flows.")
+MEETS_PEAKS = Check(
+    "meets_the_peaks",
+    f"In a scaled case, each zone generates within {TOLERATED_MISS:.0%} of its peak.",
+    blocking=False,
+)
 
 
 @step(
@@ -30,6 +34,7 @@ AGREES_WITH_PYPSA = Check("agrees_with_pypsa", "PyPSA, solving the same case, fi
     "study",
     tables=QUARTERLY.case_tables(),
     needs=["approved_mw"],
+    checks=[MEETS_PEAKS],
     registers=[SCENARIOS, BUS_MAP, *PARTIES],
     rule_sets=QUARTERLY_RULES,
 )
@@ -38,13 +43,13 @@ def network_case(build: Build) -> Frames:
 
     A case that does not solve is not accepted.
     """
-    return _cases(build, QUARTERLY, _scaled if build.parameter("approved.scale_case") else None)
+    return _cases(build, QUARTERLY, scale=build.parameter("approved.scale_case"))
 
 
 @step(Cadence.MONTH, "study", tables=MONTHLY.case_tables(), registers=[SCENARIOS], rule_sets=MONTHLY_RULES)
 def monthly_case(build: Build) -> Frames:
     """Under the 2020 rules, the case of the month's peak block, from inputs/network/."""
-    return _cases(build, MONTHLY, None)
+    return _cases(build, MONTHLY, scale=False)
 
 
 @step(
@@ -73,15 +78,15 @@ def monthly_load_flow(build: Build) -> Frames:
     return _load_flows(build, MONTHLY)
 
 
-def _cases(build: Build, tables: StudyTables, scale: Callable[[Build, Solution], Case] | None) -> Frames:
+def _cases(build: Build, tables: StudyTables, *, scale: bool) -> Frames:
     files = _case_files(build)
-    results = []
+    results, misses = [], []
     for name, weight in _weights(build, files).items():
         case = read_case(files[name])
         solution = _solved(build, case)
         if scale:
-            case = scale(build, solution)
-            solution = _solved(build, case)
+            solution, missed = _scaled(build, solution)
+            case, misses = solution.case, [*misses, *missed]
         if min_kv := build.parameter("study.truncate_below_kv"):
             case = truncate(solution, min_kv)
         for note in (f"{len(case.buses):,} buses and {len(case.branches):,} branches.", *case.notes):
@@ -91,6 +96,9 @@ def _cases(build: Build, tables: StudyTables, scale: Callable[[Build, Solution],
         results.append(
             (scenario, tables.case_frames(scenario, str(file.parent if files[name][1:] else file)))
         )
+    if scale:
+        message = f"To balance the case, it has {'; '.join(misses[:10])}." if misses else "All do."
+        build.check(MEETS_PEAKS.name, not misses, message)
     return stacked(results)
 
 
@@ -98,10 +106,12 @@ def _solved(build: Build, case: Case) -> Solution:
     return solve_load_flow(case, reactive_limits=build.parameter("study.reactive_limits"))
 
 
-def _scaled(build: Build, solution: Solution) -> Case:
+def _scaled(build: Build, solution: Solution) -> tuple[Solution, list[str]]:
     parties = read_parties(build)
     zones = map_buses(solution.case.buses, checked_bus_map(build.register(BUS_MAP), parties)).table
-    return scaled_to_peaks(solution, zones, build.table("approved_mw"), parties)
+    peaks_mw = peaks_by_zone(build.table("approved_mw"), parties)
+    scaled = _solved(build, scaled_to_peaks(solution, zones, peaks_mw))
+    return scaled, missed_peaks(scaled, zones, peaks_mw)
 
 
 def _case_files(build: Build) -> dict[str, list[Source]]:

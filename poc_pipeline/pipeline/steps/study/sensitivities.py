@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from poc_pipeline.allocation.agents import find_agents, nodes_of
+from poc_pipeline.errors import listing
 from poc_pipeline.network.bus_map import map_buses
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.periods import Cadence
@@ -32,7 +33,7 @@ from poc_pipeline.pipeline.steps.study.stored import (
     Scenario,
     stacked,
 )
-from poc_pipeline.rates.nodes import checked_bus_map, placed, refuse_unmapped
+from poc_pipeline.rates.nodes import checked_bus_map, placed, refuse_unmapped, stations_with_no_bus
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.registers.studies import BUS_LOCATIONS, BUS_MAP
 from poc_pipeline.store.schema import Field, Table, Type
@@ -44,6 +45,9 @@ SOLVED = ["network_case", "load_flow"]
 TRACED = [*SOLVED, "supply_trace", "nodal_sensitivities", "bus_zones"]
 AGENT = Field("agent", Type.INTEGER, "Numbers the injections and withdrawals of a scenario.", minimum=0)
 NODE_MW = mw("mw", "Its injection or withdrawal.")
+STATIONS_PLACED = Check(
+    "stations_have_buses", "Every generator with approved MW has a bus in its zone.", blocking=False
+)
 _BALANCE_MW = 1e-3
 
 SUPPLY = Table(
@@ -139,7 +143,8 @@ def nodal_sensitivities(build: Build) -> Frames:
     Cadence.QUARTER,
     "study",
     tables=[bus_zones_table("bus_zones")],
-    needs=SOLVED,
+    needs=[*SOLVED, "approved_mw"],
+    checks=[STATIONS_PLACED],
     registers=[BUS_MAP, BUS_LOCATIONS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
 )
@@ -147,9 +152,16 @@ def bus_zones(build: Build) -> Frames:
     """The zone and region of each bus, from the bus map. A bus left unmapped stops the run."""
     parties = read_parties(build)
     solutions = QUARTERLY.solutions(build.table)
-    return stacked(
+    frames = stacked(
         (scenario, {"bus_zones": zones_of(build, solution, parties)}) for scenario, solution in solutions
     )
+    lost = stations_with_no_bus(build.table("approved_mw"), frames["bus_zones"], parties)
+    message = (
+        f"No bus of the case injects for {listing(lost)}, so others pay for its use of the lines. Map one in "
+        "bus_map: in a truncated case, the bus above its step-up transformers."
+    )
+    build.check(STATIONS_PLACED.name, not lost, message if lost else "All have.")
+    return frames
 
 
 def zones_of(build: Build, solution: Solution, parties: Parties) -> pd.DataFrame:
