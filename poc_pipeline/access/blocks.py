@@ -10,6 +10,8 @@ from poc_pipeline.access.spans import block_starts
 from poc_pipeline.periods import BLOCK, Period
 from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.parties import in_force
+from poc_pipeline.registers.rows import quoted
+from poc_pipeline.registers.validity import refuse_rows
 
 COLUMNS = ["source", "contract", "kind", "seller", "buyer", "block_start", "mw", "seller_mw"]
 BILATERAL_KIND, COLLECTIVE_KIND = "bilateral", "collective"
@@ -54,6 +56,28 @@ def with_corridor(listed: pd.DataFrame, allocations: pd.DataFrame) -> pd.DataFra
     return pd.concat([listed[~_scheduled_by(listed, requests)], accepted[COLUMNS]], ignore_index=True)
 
 
+def refuse_wrong_references(requests: pd.DataFrame, contracts: pd.DataFrame, approvals: pd.DataFrame) -> None:
+    """A slip in the reference would leave the deal to count twice, or drop someone else's."""
+    is_long = requests["category"] == GNA
+    for rows, deals, column, register in (
+        (requests[is_long], contracts, "contract", "contracts"),
+        (requests[~is_long], approvals, "approval", "short_term"),
+    ):
+        rows = rows[rows["contract"] != ""].reset_index(drop=True)
+        pairs = rows[["seller", "buyer"]].assign(reference=_folded(rows["contract"]), request=rows.index)
+        pairs = pairs.merge(
+            deals[["seller", "buyer"]].assign(reference=_folded(deals[column])), on="reference"
+        )
+        for party in ("seller", "buyer"):
+            asked, listed = pairs[f"{party}_x"], pairs[f"{party}_y"]
+            pairs = pairs[(asked == listed) | (asked == "") | (listed == "")]
+        problem = f"is not in {register} with this seller and buyer. Correct it, or leave it blank."
+        fits = pd.Series(rows.index.isin(pairs["request"]))
+        refuse_rows(
+            rows.assign(problem=problem), ~fits, lambda row: f"contract {quoted(row.contract)} {row.problem}"
+        )
+
+
 def _scheduled_by(listed: pd.DataFrame, requests: pd.DataFrame) -> np.ndarray:
     """A request schedules the deal that it names.
 
@@ -61,8 +85,9 @@ def _scheduled_by(listed: pd.DataFrame, requests: pd.DataFrame) -> np.ndarray:
     schedules the contracts between its seller and its buyer.
     """
     deals = listed.assign(reference=_folded(listed["contract"]), is_long=listed["source"] == "contracts")
-    named = requests[requests["contract"] != ""]
-    others = requests[requests["contract"] == ""]
+    # A grant of GNA has nothing to deliver, so a request that names one is as one that names none.
+    names_a_deal = _folded(requests["contract"]).isin(deals["reference"])
+    named, others = requests[names_a_deal], requests[~names_a_deal]
     others = others.assign(reference=_folded(others["id"]), is_long=others["category"] == GNA)
     links = [
         (named.assign(reference=_folded(named["contract"])), ["reference"]),
@@ -79,4 +104,4 @@ def _scheduled_by(listed: pd.DataFrame, requests: pd.DataFrame) -> np.ndarray:
 
 
 def _folded(names: pd.Series) -> pd.Series:
-    return names.map({name: fold(name) for name in names.unique()})
+    return names.map({name: fold(name) for name in names.unique()}).astype("str")

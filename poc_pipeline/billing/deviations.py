@@ -1,5 +1,7 @@
 """Metered MW against approved MW, block by block."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -15,14 +17,29 @@ _PARTY = {INJECTION: "seller", WITHDRAWAL: "buyer"}
 
 
 class MonthBlocks:
-    """A month as arrays of DICs by blocks. `energy` is the accounts' MWh, and `short_term` the approvals."""
+    """A month as arrays of DICs by blocks. `energy` is the accounts' MWh, and `short_term` the approvals.
 
-    def __init__(self, month: Period, access: Access, energy: pd.DataFrame, short_term: pd.DataFrame) -> None:
-        self._month, self._access, self._short_term = month, access, short_term
+    `paid_for_mw` has, for each side, DICs by days: the MW that part 1 bills beyond their contracts.
+    """
+
+    def __init__(
+        self,
+        month: Period,
+        access: Access,
+        energy: pd.DataFrame,
+        short_term: pd.DataFrame,
+        paid_for_mw: Mapping[str, np.ndarray],
+    ) -> None:
+        self._month, self._access, self._short_term, self._paid_for_mw = (
+            month,
+            access,
+            short_term,
+            paid_for_mw,
+        )
         self._dics = access.parties.dics
         energy = energy[(energy["kind"] == "entity") & self._in_month(energy)]
         dic = _dics_of(energy["entity"], access.parties)
-        self.metered_dics = set(dic.unique())
+        self._is_metered = self._summed(dic, energy["block_start"], pd.Series(1, energy.index)) > 0
         self._injected_mw = self._summed(dic, energy["block_start"], energy["mwh"] * BLOCKS_PER_HOUR)
         self._flags = np.zeros(self._injected_mw.shape, np.uint16)
         np.bitwise_or.at(
@@ -52,6 +69,15 @@ class MonthBlocks:
             }
         )
 
+    def unmetered_days(self) -> pd.Series:
+        """For DICs with a boundary of their own, how many days have billable access and no open account."""
+        access = self._access
+        held_mw = sum(access.daily_mw(party, access.billable).to_numpy() for party in _PARTY.values())
+        counts = pd.Series(
+            ((held_mw > 0) & ~self._is_metered[:, ::BLOCKS_PER_DAY]).sum(axis=1), self._dics.index
+        )
+        return counts[(counts > 0) & (self._dics["embedded_in"] == "")]
+
     def untied_sales(self) -> pd.DataFrame:
         """dic, mw_blocks: short-term sales, up to the seller's untied LTA in each block."""
         access = self._access
@@ -67,15 +93,14 @@ class MonthBlocks:
         return table[table > 0].reset_index()
 
     def _approved_mw(self, side: str) -> np.ndarray:
-        """An embedded DIC's power crosses its state's meters, so its access counts for the state too."""
-        access = self._access
-        own_mw = _by_block(access.daily_mw(_PARTY[side], access.active & ~access.late).to_numpy())
-        own_mw = own_mw + self._short_term_mw(_PARTY[side])
+        """An embedded DIC with no account of its own is within its state's, and so is its access."""
+        access, party = self._access, _PARTY[side]
+        contracted_mw = access.daily_mw(party, access.active & ~access.late).to_numpy()
+        own_mw = _by_block(contracted_mw + self._paid_for_mw.get(side, 0.0)) + self._short_term_mw(party)
         embedded = (self._dics["embedded_in"] != "").to_numpy()
+        states = self._dics.index.get_indexer(self._dics["embedded_in"][embedded])
         approved_mw = own_mw.copy()
-        np.add.at(
-            approved_mw, self._dics.index.get_indexer(self._dics["embedded_in"][embedded]), own_mw[embedded]
-        )
+        np.add.at(approved_mw, states, (own_mw * ~self._is_metered)[embedded])
         return approved_mw.round(MW_DECIMALS)
 
     def _short_term_mw(self, party: str) -> np.ndarray:
@@ -94,6 +119,18 @@ class MonthBlocks:
         total_mw = np.zeros((len(self._dics), self._month.block_count))
         np.add.at(total_mw, self._cells(dic, block_start), mw.to_numpy(float))
         return total_mw.round(MW_DECIMALS)
+
+
+def approved_beyond_contracts(rated: Access, approved: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Under the 2011 rules part 1 bills approved MW, so those must not be billed again as deviation."""
+    beyond = {}
+    for side, party in _PARTY.items():
+        approved_mw = approved[approved["side"] == side].set_index("dic")["approved_mw"]
+        approved_mw = approved_mw.reindex(rated.parties.dics.index, fill_value=0.0).to_numpy()[:, None]
+        beyond[side] = (approved_mw - rated.daily_mw(party, rated.active & ~rated.late).to_numpy()).clip(
+            min=0
+        )
+    return beyond
 
 
 def _by_block(by_day: np.ndarray) -> np.ndarray:

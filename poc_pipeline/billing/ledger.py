@@ -98,7 +98,7 @@ def true_up(
     earlier = (ledger["booked_in"] < pd.Timestamp(month.start)) | ledger["corrects_month"].notna()
     ripe = ledger["is_open"] & (earlier | (ledger["cause"] == REVISED_YTC))
     ripe &= (ledger["cleared_by"] != POOL) | (not pools_continue)
-    part_1 = last_quarter_lines[last_quarter_lines["part"] == 1].groupby("dic")[_AMOUNT].sum()
+    part_1 = sharing_lines(last_quarter_lines).groupby("dic")[_AMOUNT].sum()
     part_1 = part_1[part_1 > 0]
     own, shared = ripe & (ledger["dic"] != ""), ripe & (ledger["dic"] == "") & (len(part_1) > 0)
     lines = [
@@ -108,6 +108,11 @@ def true_up(
     ]
     lines += _shared_lines(int(ledger.loc[shared, _AMOUNT].sum()), part_1)
     return lines, ledger.assign(is_open=ledger["is_open"] & ~own & ~shared)
+
+
+def sharing_lines(lines: pd.DataFrame) -> pd.DataFrame:
+    """Part 1, by which the true-up is shared. A late generator would otherwise get its own payment back."""
+    return lines[(lines["part"] == 1) & (lines["component"] != "late_generator")]
 
 
 def _shared_lines(pool_paise: int, part_1_paise: pd.Series) -> Iterator[Line]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import PocError, listing
+from poc_pipeline.registers.names import fold, is_among
 from poc_pipeline.registers.parties import INJECTION, Parties
 from poc_pipeline.registers.studies import ALL_INDIA
 
@@ -100,6 +101,6 @@ def all_india_losses(weekly: pd.DataFrame, parties: Parties) -> pd.DataFrame:
 
 
 def _weekly_pct(weekly: pd.DataFrame, regions: pd.Series) -> pd.Series:
-    if unmetered := sorted(set(regions) - set(weekly["region"])):
+    if unmetered := sorted(set(regions[~is_among(regions, weekly["region"])])):
         raise PocError(f"There is no weekly loss for {listing(unmetered)}. Add the region's accounts.")
-    return regions.map(weekly.set_index("region")["loss_pct"]).astype(float)
+    return regions.map(fold).map(weekly.set_index(weekly["region"].map(fold))["loss_pct"]).astype(float)

@@ -26,7 +26,14 @@ ACCOUNTS = Register(
         Column("entity", Kind.TEXT, "A DIC, another entity, or a neighbouring region", aliases=("account",)),
         Column("location", Kind.TEXT, "A real or fictitious location", aliases=("location_id", "loc_id")),
         Column("sign", Kind.INTEGER, "1 if the location reads positive when it feeds the region, else -1"),
-        Column("kind", Kind.TEXT, "region for a neighbouring region", False, choices=KINDS, default="entity"),
+        Column(
+            "kind",
+            Kind.TEXT,
+            "region for a neighbouring region; one with accounts is known as such",
+            False,
+            choices=KINDS,
+            default="entity",
+        ),
         Column("exempt", Kind.FLAG, "Whether it is a renewable that bears no loss", required=False),
         Column("valid_from", Kind.DATE, "The first day", required=False, aliases=("from", "start")),
         Column("valid_to", Kind.DATE, "The last day", required=False, aliases=("to", "end")),
@@ -67,8 +74,9 @@ def accounts_between(register: pd.DataFrame, start: int, stop: int) -> list[Acco
         if end <= first:
             raise row_error(row, "valid_to is before valid_from. Correct one of them.")
         if first < stop and start < end:
-            entity = regions.get(fold(row.entity), row.entity) if row.kind == "region" else row.entity
-            who = regions[fold(row.region)], entity, row.kind, row.exempt, row.location.upper(), row.sign
+            kind = "region" if fold(row.entity) in regions.keys() - {fold(row.region)} else row.kind
+            entity = regions.get(fold(row.entity), row.entity) if kind == "region" else row.entity
+            who = regions[fold(row.region)], entity, kind, row.exempt, row.location.upper(), row.sign
             accounts.append(Account(*who, first, end, row.source_file, row.source_row))
     accounts.sort(key=lambda each: (each.region, each.location, each.start))
     for earlier, later in pairwise(accounts):

@@ -62,11 +62,6 @@ class Access:
         of_kind = self.held["kind"].isin(kinds).to_numpy()[:, None]
         return self.daily_mw("seller", self.active & of_kind).max(axis="columns")
 
-    def holders_with_own_boundary(self) -> set[str]:
-        """The DICs with billable access that are not embedded in a state."""
-        holders = self.held.loc[self.held["billable_mw"] > 0, ["seller", "buyer"]].to_numpy().ravel()
-        return set(holders) & set(self.parties.dics.index[self.parties.dics["embedded_in"] == ""])
-
     def chargeable_share(self) -> pd.Series:
         """For each DIC, the part of the time that it is commissioned and not exempt."""
         dics = self.parties.dics["dic"]

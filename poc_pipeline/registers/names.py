@@ -76,3 +76,18 @@ class Names:
     def _unknown(self, text: str) -> str:
         advice = did_you_mean(text, self._spellings) or " Correct it, or add it there."
         return f"{self.what} {quoted(text)} is not in {self.listed_in}.{advice}"
+
+
+def require_names(listed: Names, result: str, *columns: pd.Series) -> None:
+    """Names in a final result must still be listed, to the letter."""
+    for name in sorted(set().union(*columns) - {"", *listed.names}):
+        now = listed.get(name)
+        change = f"is now spelt {quoted(now)}" if now else "is no longer listed"
+        advice = "Put the name back as it was." + " Other spellings go under aliases." * (
+            listed.what == "DIC"
+        )
+        raise InputError(
+            f"inputs/registers/{listed.listed_in}",
+            None,
+            f"{listed.what} {quoted(name)} is in {result}, and {change}. {advice}",
+        )

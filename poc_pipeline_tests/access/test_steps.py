@@ -189,3 +189,29 @@ def test_net_schedules_take_each_sides_zonal_loss_by_the_rules_of_the_day(folder
     table = build_day(folder, "net_schedules", period).table("net_schedules")
     row = table[table["contract"] == "T"].iloc[0]
     assert (row["injection_mw"], row["drawal_mw"]) == pytest.approx(expected, abs=1e-4)
+
+
+def with_request(folder, row):
+    write(folder, "inputs/corridor/requests/2.csv", f"{HEADER},date,block,contract\n{row}\n")
+    write(folder, "inputs/registers/contracts.csv", f"{CONTRACTS}grant,gna,,S1,,200,2019-01-01,\n")
+
+
+@pytest.mark.parametrize("contract", ["TIED", "grant"])
+def test_a_request_that_names_its_contract_or_its_gna_counts_once(scheduled, contract):
+    with_request(scheduled, f"A,gna,G2,S1,100,,2019-04-02,1,{contract}")
+    build_day(scheduled)
+    table = build_day(scheduled, "net_schedules").table()
+    assert table.query("block == 1 and buyer == 'S1'")["mw"].tolist() == [100]
+
+
+@pytest.mark.parametrize(("category", "contract"), [("gna", "tide"), ("gna", "solar"), ("advance", "tied")])
+def test_a_reference_that_is_unknown_or_someone_elses_is_refused(scheduled, category, contract):
+    with_request(scheduled, f"A,{category},G2,S1,100,,2019-04-02,1,{contract}")
+    with pytest.raises(PocError, match=f'row 2: contract "{contract}" is not in'):
+        build_day(scheduled)
+
+
+def test_a_revision_made_on_the_eve_with_no_date_is_not_lost(folder):
+    write(folder, "inputs/corridor/revisions/2.csv", "kind,made_at,id,mw\nschedule,2019-04-01 22:00,A,0\n")
+    with pytest.raises(PocError, match=r"row 2: .* Give the revision's date"):
+        build_day(folder, day=DAY.shifted(-1))

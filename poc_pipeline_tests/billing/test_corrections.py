@@ -85,3 +85,11 @@ def test_months_are_issued_in_order_and_never_stale(drafts, tmp_path):
     with pytest.raises(PocError, match=r"stale: inputs/registers/receipts\.csv changed"):
         root.issue(JUNE)
     assert not root.revision("rate_slabs").is_final
+
+
+def test_a_late_generator_gets_none_of_its_payment_back(drafts, tmp_path):
+    root = drafts.copy(tmp_path / "root")
+    root.add("dics", "Slow,generator,Hill,,01-01-2020,")
+    root.add("contracts", "C4,lta,Slow,Coast,,100,01-01-2010,,,")
+    assert root.run().amounts("late_generator", JUNE)["Slow"] > 0
+    assert root.amounts("true_up", JULY).keys() == {"Coast", "Hill", "Plains"}

@@ -100,3 +100,19 @@ def test_a_station_that_the_bus_map_does_not_reach_is_warned_of(april_copy):
     (check,) = april_copy.run().revision("bus_zones").manifest.checks
     assert check.message.startswith("No bus of the case injects for Hill")
     assert not check.passed
+
+
+def test_an_embedded_dics_access_counts_for_its_state_until_it_has_its_own_account(april_copy):
+    april_copy.add("dics", "Mill,consumer,Coast,Coast,,")
+    april_copy.add("approved_overrides", "2019-04-01,Mill,5")
+    april_copy.add("contracts", "C4,lta,Hill,Mill,,5,01-01-2010,,,")
+    april_copy.add("levels", "Mill,-5,16-4-2019,")
+    coast = april_copy.run().table("deviations").query("dic == 'Coast'")
+    assert coast["approved_mw"].tolist() == [155] * 15 * 96 + [150] * 15 * 96
+
+
+def test_days_on_which_a_dic_has_access_and_no_account_are_warned_of(april_copy):
+    april_copy.edit("levels", "Coast,-195,1-1-2010", "Coast,-195,4-4-2019")
+    (check,) = april_copy.run().revision("deviations").manifest.checks
+    assert not check.passed
+    assert check.message.startswith("No account is open for Coast on 3 of the days.")

@@ -70,3 +70,11 @@ def test_one_root_runs_through_the_change_of_rules_in_november_2020(tmp_path):
     assert len(root.lines("poc", "2020-10-01")) == 3
     assert root.lines("poc", "2020-11-01").empty
     assert list(root.table("recovery")["mtc_paise"]) == [10 * CRORE] * 2
+
+
+def test_2011_deviation_starts_above_the_approved_mw_that_part_1_bills(tmp_path):
+    root = SmallRoot(tmp_path / "root", "2013-04-01", "2013-04-30")
+    root.add("levels", "Plains,-310,10-04-2013 00:00,", "Plains,-290,11-04-2013 00:00,")
+    # Plains has 250 MW of LTA and pays for 300 approved. Coast draws 195, with 150 and 200.
+    excess = root.run().table("deviations").groupby("dic").agg({"excess_mw": "sum", "approved_mw": "max"})
+    assert excess.to_dict("index") == {"Plains": {"excess_mw": 10 * 96, "approved_mw": 300}}

@@ -1,5 +1,6 @@
 """Applied losses on the demo, from its own weekly losses and slabs."""
 
+import pandas as pd
 import pytest
 
 import poc_pipeline
@@ -51,3 +52,28 @@ def test_a_declared_loss_survives_a_change_of_its_inputs(demo_copy):
     assert poc_pipeline.query(losses, demo_copy).equals(before)
     draft = poc_pipeline.query(losses.replace("04-01", "04-08") + " AND offset_pct = 0", demo_copy)
     assert list(draft["loss_pct"]) == pytest.approx(list(0.4 * draft["weekly_loss_pct"]))
+
+
+def test_a_zone_added_after_losses_are_declared_takes_the_normal_slab(demo_copy):
+    assert poc("declare", "2019-05-13", "--data", demo_copy).status == 0
+    notice = demo_copy / "reports/weeks/2019-05-13/applied-losses.html"
+    assert "declared on" in notice.read_text()
+    additions = {
+        "zones": {"zone": "New Wind", "region": "NR"},
+        "dics": {"dic": "New Wind", "kind": "generator"},
+    }
+    deal = {
+        "approval": "W",
+        "kind": "collective",
+        "seller": "New Wind",
+        "mw": 10,
+        "start": "2019-05-27",
+        "end": "2019-05-28",
+    }
+    for name, row in (additions | {"short_term": deal}).items():
+        path = demo_copy / f"inputs/registers/{name}.csv"
+        pd.concat([pd.read_csv(path), pd.DataFrame([row])]).to_csv(path, index=False)
+    assert poc("run", "day", "2019-05-27", "--data", demo_copy).status == 0
+    applied = poc_pipeline.query("FROM net_schedules WHERE contract = 'W'", demo_copy)["injection_loss_pct"]
+    weekly = poc_pipeline.query("FROM weekly_losses WHERE region = 'NR' AND week = '2019-05-13'", demo_copy)
+    assert applied.tolist() == pytest.approx([weekly["loss_pct"].item() / 2] * 96)

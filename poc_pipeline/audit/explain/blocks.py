@@ -10,7 +10,7 @@ import pandas as pd
 from poc_pipeline.access.blocks import approval_blocks, with_corridor
 from poc_pipeline.access.corridor.requests import GNA
 from poc_pipeline.audit.explain.evidence import files, flag_marks, joined, parameters, row_place
-from poc_pipeline.audit.explain.meters import metered_mw
+from poc_pipeline.audit.explain.meters import metered_mw, open_accounts
 from poc_pipeline.audit.explain.quantities import contracts
 from poc_pipeline.audit.explain.scope import Scope, shared
 from poc_pipeline.audit.tree import MW, PAISE, Node, counted, figure, largest
@@ -18,6 +18,7 @@ from poc_pipeline.billing.deviations import DEVIATION
 from poc_pipeline.billing.lines import MW_BLOCKS
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.pipeline.steps.billing.components import month_access
+from poc_pipeline.pipeline.steps.billing.deviations import paid_for_beyond_contracts
 from poc_pipeline.pipeline.steps.common import read_parties
 from poc_pipeline.rates.access import MW_DECIMALS, Access
 from poc_pipeline.registers.contracts import SHORT_TERM, checked_short_term
@@ -127,13 +128,20 @@ _metered = shared(metered_mw)
 @shared
 def _approved(scope: Scope, dic: str, side: str, block: pd.Timestamp, approved_mw: float) -> Node:
     access, party = _access(scope), "seller" if side == INJECTION else "buyer"
-    holders = [dic, *access.parties.dics.index[access.parties.dics["embedded_in"] == dic]]
+    embedded = access.parties.dics.index[access.parties.dics["embedded_in"] == dic]
+    holders = [dic, *(each for each in embedded if not open_accounts(scope, each, block))]
     in_force = (access.active & ~access.late)[:, block.day - 1]
     deals = _deals(scope)
     deals = deals[(deals["block_start"] == block) & deals[party].isin(holders)]
     deals = deals.assign(mw=deals["seller_mw" if side == INJECTION else "mw"])
+    held = access.held[in_force & access.held[party].isin(holders)]
+    paid_for_mw = paid_for_beyond_contracts(scope.metering.build, access.parties).get(side)
+    is_holder = access.parties.dics.index.isin(holders)
+    beyond_mw = 0.0 if paid_for_mw is None else float(paid_for_mw[is_holder, block.day - 1].sum())
     parts = chain(
-        contracts(scope, scope.metering, access.held[in_force & access.held[party].isin(holders)], "mw"),
+        contracts(scope, scope.metering, held, "mw"),
+        [Node("approved", "Approved MW beyond its contracts", beyond_mw, MW, "billed in part 1")]
+        * (beyond_mw > 0),
         largest(deals, "mw", scope.top, lambda row: _deal(scope, row, MW), "short-term deal", MW),
     )
     detail = "with the access of the DICs embedded in it" * (len(holders) > 1)

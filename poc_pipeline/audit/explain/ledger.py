@@ -15,6 +15,7 @@ from poc_pipeline.audit.explain.scope import Scope
 from poc_pipeline.audit.records import Record
 from poc_pipeline.audit.tree import PAISE, Node, largest
 from poc_pipeline.billing.causes import CAUSES, POOL, REVISED_YTC
+from poc_pipeline.billing.ledger import sharing_lines
 from poc_pipeline.money import to_paise
 from poc_pipeline.outputs.display import day_text
 
@@ -106,8 +107,8 @@ class Part3:
         parts = []
         for books in self._books.parents("bill_lines"):
             if books.period >= self._books.period.shifted(-3):
-                lines = books.table()
-                own = lines[(lines["dic"] == line.dic) & (lines["part"] == 1)]
+                lines = sharing_lines(books.table())
+                own = lines[lines["dic"] == line.dic]
                 paise = int(own["amount_paise"].sum())
                 parts.append(Node("bill", month_text(books.period), paise, PAISE, _standing(books)))
         return Node(

@@ -28,14 +28,12 @@ _TITLES = {
 def metered_mw(scope: Scope, dic: str, side: str | None, block: pd.Timestamp) -> Node:
     """With no side given, it is the one on which the DIC was in that block."""
     week = scope.metering.parent("account_energy", block.date())
-    accounts = _accounts(scope, week, dic)
+    accounts = open_accounts(scope, dic, block)
     rows = week.rows_at("account_energy", block)
     rows = rows[(rows["kind"] == "entity") & rows["entity"].isin([each.entity for each in accounts])]
     is_injection = side == INJECTION if side else rows["mwh"].sum() > 0
     rows = rows.assign(mw=rows["mwh"] * BLOCKS_PER_HOUR * (1 if is_injection else -1))
-    number = block_number(block)
-    is_open = (each for each in accounts if each.start <= number < each.stop)
-    listed = {(each.region, each.location): each for each in is_open}
+    listed = {(each.region, each.location): each for each in accounts}
 
     def describe(row: Any) -> Node:
         account = listed[row.region, row.location]
@@ -64,8 +62,13 @@ def _entity_accounts(scope: Scope, week: Record) -> list[tuple[str | None, Accou
     return [(names.get(each.entity), each) for each in accounts_of(week.build) if each.kind == "entity"]
 
 
-def _accounts(scope: Scope, week: Record, dic: str) -> list[Account]:
-    return [account for owner, account in _entity_accounts(scope, week) if owner == dic]
+def open_accounts(scope: Scope, dic: str, block: pd.Timestamp) -> list[Account]:
+    week, number = scope.metering.parent("account_energy", block.date()), block_number(block)
+    return [
+        each
+        for owner, each in _entity_accounts(scope, week)
+        if owner == dic and each.start <= number < each.stop
+    ]
 
 
 def _location(scope: Scope, energy: Record, location: str, block: pd.Timestamp) -> Iterator[Node]:

@@ -1,21 +1,33 @@
 """The loss that each zone applies to its schedules."""
 
+from datetime import date
+
+import numpy as np
 import pandas as pd
 
+from poc_pipeline.errors import listing
 from poc_pipeline.losses import zonal
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Need, step
+from poc_pipeline.pipeline.step import Check, Need, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, number, read_parties
+from poc_pipeline.pipeline.steps.weekly_losses import WEEKS_UNTIL_APPLIED, week_of_applying
 from poc_pipeline.pipeline.steps.zonal_losses import OFFSET, past_weekly_losses
+from poc_pipeline.registers.names import require_names
 from poc_pipeline.registers.studies import ALL_INDIA, DECLARED_LOSSES
 from poc_pipeline.store.schema import Field, Table, Type
 
-# A week's meters are processed in the next week, for the week after that.
-WEEKS_UNTIL_APPLIED = 2
 # For a daily step that calls `losses_applied_in`.
-APPLIED_LOSS_NEEDS = (Need("scheduling_losses", -14, -14), Need("loss_slabs"))
+APPLIED_LOSS_NEEDS = (
+    Need("scheduling_losses", -14, -14),
+    Need("weekly_losses", -14, -14),
+    Need("loss_slabs"),
+)
 APPLIED_LOSS_REGISTERS = (DECLARED_LOSSES, *PARTIES)
+
+EXEMPTIONS_AGREE = Check(
+    "exemptions_agree", "Under the 2020 rules, accounts and dics exempt the same generators.", blocking=False
+)
 
 SCHEDULING_LOSSES = Table(
     "scheduling_losses",
@@ -27,7 +39,12 @@ SCHEDULING_LOSSES = Table(
         REGION,
         Field("loss_pct", Type.NUMBER, "The loss to apply.", "%", minimum=0, maximum=99),
         number("weekly_loss_pct", "The metered loss that it comes from.", "%"),
-        Field("slab", Type.INTEGER, "The zone's loss slab. Blank under the 2020 rules.", nullable=True),
+        Field(
+            "slab",
+            Type.INTEGER,
+            "The zone's loss slab. Blank for a new zone, and under the 2020 rules.",
+            nullable=True,
+        ),
         OFFSET,
     ],
     key=["zone", "side"],
@@ -38,17 +55,21 @@ SCHEDULING_LOSSES = Table(
     Cadence.WEEK,
     "losses",
     tables=[SCHEDULING_LOSSES],
-    needs=["weekly_losses", Need("loss_slabs", 0, WEEKS_UNTIL_APPLIED)],
+    needs=["account_energy", "weekly_losses", Need("loss_slabs", 0, WEEKS_UNTIL_APPLIED)],
+    checks=[EXEMPTIONS_AGREE],
     registers=PARTIES,
 )
 def scheduling_losses(build: Build) -> pd.DataFrame:
     """The loss that each zone applies two weeks on: half its region's weekly loss, plus its slab's offset."""
-    applies = build.period.shifted(WEEKS_UNTIL_APPLIED)
+    applies = week_of_applying(build.period)
     quarter = applies.within(Cadence.QUARTER)
     if not build.includes(quarter):
         quarter = quarter.shifted(-1)
         build.note(f"The data root ends before then, so the slabs are those of the {quarter}.")
-    losses = _applied(build, build.table("weekly_losses"), quarter)
+    losses = _applied(build, build.table("weekly_losses"), quarter, applies.start)
+    if build.parameter("losses.all_india", applies.start):
+        _check_exemptions(build)
+    build.note(f"Under the {build.rule_set(applies.start)} rules.")
     build.note(f"From {losses['loss_pct'].min():.2f}% to {losses['loss_pct'].max():.2f}%, for the {applies}.")
     return losses.assign(applies_week=pd.Timestamp(applies.start))
 
@@ -56,16 +77,40 @@ def scheduling_losses(build: Build) -> pd.DataFrame:
 def losses_applied_in(build: Build, week: Period) -> pd.DataFrame:
     """zone, region, side, loss_pct. A data root's first two weeks take theirs from declared losses."""
     metered = week.shifted(-WEEKS_UNTIL_APPLIED)
-    if build.includes(metered):
-        return build.table(SCHEDULING_LOSSES.name, metered)
-    regions = [ALL_INDIA] if build.parameter("losses.all_india") else read_parties(build).region_names.names
-    return _applied(
-        build, past_weekly_losses(build, [metered], regions), build.period.within(Cadence.QUARTER)
-    )
+    day, quarter = max(week.start, build.start), build.period.within(Cadence.QUARTER)
+    parties = read_parties(build)
+    if not build.includes(metered):
+        regions = [ALL_INDIA] if build.parameter("losses.all_india", day) else parties.region_names.names
+        return _applied(build, past_weekly_losses(build, [metered], regions), quarter, day)
+    losses = build.table(SCHEDULING_LOSSES.name, metered)
+    require_names(parties.zone_names, f"the declared losses of the {week}", losses["zone"])
+    if parties.zones.index.isin(losses["zone"]).all():
+        return losses
+    # A zone has been added since they were declared.
+    anew = _applied(build, build.table("weekly_losses", metered), quarter, day)
+    return pd.concat([losses, anew[~anew["zone"].isin(losses["zone"])]], ignore_index=True)
 
 
-def _applied(build: Build, weekly: pd.DataFrame, quarter: Period) -> pd.DataFrame:
-    if build.parameter("losses.all_india"):
-        return zonal.all_india_losses(weekly, read_parties(build))
+def _applied(build: Build, weekly: pd.DataFrame, quarter: Period, day: date) -> pd.DataFrame:
+    parties = read_parties(build)
+    if build.parameter("losses.all_india", day):
+        return zonal.all_india_losses(weekly, parties)
     slabs = build.table("loss_slabs", quarter)
-    return zonal.applied_losses(weekly, slabs, build.parameter("losses.share_each_side_pct"))
+    require_names(parties.zone_names, f"the declared loss slabs of {quarter.label}", slabs["zone"])
+    # Slabs that are declared know nothing of a zone added since, which takes the normal one.
+    slabs = parties.zone_sides().merge(slabs.drop(columns="region"), how="left").fillna({"offset_pct": 0.0})
+    return zonal.applied_losses(weekly, slabs, build.parameter("losses.share_each_side_pct", day))
+
+
+def _check_exemptions(build: Build) -> None:
+    """The loss leaves out what accounts exempts, and schedules spare what dics does."""
+    parties = read_parties(build)
+    accounts = build.table("account_energy", columns=["entity", "exempt"]).drop_duplicates()
+    dics = accounts["entity"].astype("str").map(parties.dic_names.get)
+    first_day = np.array([build.period.start], "datetime64[D]")
+    differs = dics.notna() & (accounts["exempt"] != parties.exempt(dics, first_day)[:, 0])
+    names = dics[differs].unique().tolist()
+    message = (
+        f"Only one of accounts and dics exempts {listing(names)}. Make them agree." if names else "They do."
+    )
+    build.check(EXEMPTIONS_AGREE.name, not names, message)

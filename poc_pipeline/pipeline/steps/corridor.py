@@ -6,19 +6,21 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from poc_pipeline.access.blocks import refuse_wrong_references
 from poc_pipeline.access.corridor.areas import AREAS, EXPORT, IMPORT, Areas, read_area_rows, read_areas
 from poc_pipeline.access.corridor.day import allocate_day
 from poc_pipeline.access.corridor.requests import read_request_rows, read_requests
-from poc_pipeline.access.corridor.revisions import read_revision_rows, read_revisions
+from poc_pipeline.access.corridor.revisions import SCHEDULE, read_revision_rows, read_revisions
 from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.spans import block_starts, days_named
+from poc_pipeline.access.spans import block_starts, days_named, on_day
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, DatedFolder, Frames, step
 from poc_pipeline.pipeline.steps.common import PARTIES, mw
+from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
 from poc_pipeline.registers.parties import DICS, ZONES, Parties
-from poc_pipeline.registers.validity import refuse_blank
+from poc_pipeline.registers.validity import refuse_blank, refuse_rows
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Table, Type
 
@@ -89,7 +91,7 @@ MARGINS = Table(
     Cadence.DAY,
     "access",
     tables=[ALLOCATIONS, MARGINS],
-    registers=[AREAS, *PARTIES],
+    registers=[AREAS, CONTRACTS, SHORT_TERM, *PARTIES],
     dated_folders=[REQUEST_FILES, LIMIT_FILES, REVISION_FILES],
     checks=[Check("requests_have_a_dic", "Each request has a DIC as its seller or buyer.", blocking=False)],
 )
@@ -100,6 +102,7 @@ def corridor_allocations(build: Build) -> Frames:
     """
     day = build.period.start
     if not days_with_requests(build):
+        _refuse_revised_schedules(build)
         build.check("requests_have_a_dic", True, "There are no requests.")
         build.note("There are no requests for this day.")
         return {table.name: table.empty() for table in (ALLOCATIONS, MARGINS)}
@@ -131,6 +134,17 @@ def days_with_requests(build: Build, period: Period | None = None) -> list[Perio
     return [Period(day, Cadence.DAY) for day in sorted(days) if period.start <= day < period.stop]
 
 
+def _refuse_revised_schedules(build: Build) -> None:
+    """On a day with no requests. Most likely the revision was made on the eve of the day that it is for."""
+    for source in build.dated_files(REVISION_FILES):
+        rows = on_day(read_revision_rows(source), build.period.start)
+        refuse_rows(
+            rows,
+            (rows["kind"] == SCHEDULE) & (rows["date"] == rows["end_date"]),
+            lambda row: f"the {build.period} has no requests to revise. Give the revision's date.",
+        )
+
+
 def _read_areas(build: Build) -> Areas:
     standing = build.file(f"registers/{AREAS.name}")
     sources = ([standing] if standing else []) + build.dated_files(LIMIT_FILES)
@@ -142,11 +156,17 @@ def _read_areas(build: Build) -> Areas:
 
 def _with_dics(build: Build, requests: pd.DataFrame) -> pd.DataFrame:
     """A request's seller and buyer as listed DICs. They default to its areas, where those are DICs."""
-    names = Parties.of(build.register(DICS, required=False), build.register(ZONES, required=False)).dic_names
+    parties = Parties.of(build.register(DICS, required=False), build.register(ZONES, required=False))
+    names = parties.dic_names
     for party, area in (("seller", "from_area"), ("buyer", "to_area")):
         named = names.resolve(requests, party)
         by_area = requests[area].map({name: names.get(name) or "" for name in requests[area].unique()})
         requests = requests.assign(**{party: named.where(named != "", by_area)})
+    if (requests["contract"] != "").any():
+        contracts = checked_contracts(build.register(CONTRACTS, required=False), parties)
+        refuse_wrong_references(
+            requests, contracts, checked_short_term(build.register(SHORT_TERM, required=False), parties)
+        )
     nameless = sorted(requests.loc[(requests["seller"] == "") & (requests["buyer"] == ""), "id"].unique())
     problem = f"No DIC is billed for {listing(nameless)}. Give each a seller or a buyer."
     build.check("requests_have_a_dic", not nameless, problem if nameless else "Every request has a DIC.")

@@ -3,11 +3,13 @@
 import pandas as pd
 
 from poc_pipeline.losses.weekly import all_india_block_losses, regional_block_losses, weekly_from_blocks
-from poc_pipeline.periods import Cadence
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, step
 from poc_pipeline.store.schema import Field, Table, Type
 
+# A week's meters are processed in the next week, for the week after that.
+WEEKS_UNTIL_APPLIED = 2
 _REGION = Field("region", Type.TEXT, 'The region. The 2020 rules add "All India".')
 _ENERGIES = (
     Field("injection_mwh", Type.NUMBER, "What the accounts that fed the region gave it.", "MWh", minimum=0),
@@ -46,13 +48,18 @@ WEEKLY_LOSSES = Table(
 )
 
 
+def week_of_applying(metered: Period) -> Period:
+    """Its rules decide which loss is wanted."""
+    return metered.shifted(WEEKS_UNTIL_APPLIED)
+
+
 @step(Cadence.WEEK, "losses", tables=[BLOCK_LOSSES], needs=["account_energy"])
 def block_losses(build: Build) -> pd.DataFrame:
     """Injection less drawal in each region and block. An account is injection while it feeds the region."""
     accounts = build.table("account_energy")
     losses = regional_block_losses(accounts)
     build.note(f"Block losses run from {losses.loss_pct.min():.2f}% to {losses.loss_pct.max():.2f}%.")
-    if build.parameter("losses.all_india"):
+    if build.parameter("losses.all_india", week_of_applying(build.period).start):
         return pd.concat([losses, all_india_block_losses(accounts)])
     return losses
 

@@ -9,6 +9,7 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.step import Check, DatedFolder, Need, step
 from poc_pipeline.publications.publication import Publication
+from poc_pipeline.registers.model import Register
 from poc_pipeline.store.schema import Field, Table, Type
 
 MWH = Field("mwh", Type.INTEGER, "Energy.", "MWh", maximum=1000)
@@ -65,7 +66,12 @@ def slab_count(build):
     return pd.DataFrame({"count": [build.parameter("slabs.count")]})
 
 
-@step(Cadence.QUARTER, "rates", tables=[Table("rates", "The rate.", [PAISE])])
+@step(
+    Cadence.QUARTER,
+    "rates",
+    tables=[Table("rates", "The rate.", [PAISE])],
+    registers=[Register("rate", "", ())],
+)
 def rates(build):
     """The rate for a MWh."""
     source = build.file("registers/rate")

@@ -13,16 +13,15 @@ from poc_pipeline.money import PAISE_PER_RUPEE, rupees_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Frames, step
-from poc_pipeline.pipeline.steps.billing.components import month_access
+from poc_pipeline.pipeline.steps.billing.components import month_access, rated_and_added_access
 from poc_pipeline.pipeline.steps.billing.continuity import require_names_of_the_rates
 from poc_pipeline.pipeline.steps.billing.tables import DUE_FIELDS, ENTRY_FIELDS, LINE_FIELDS
-from poc_pipeline.pipeline.steps.common import MONTHLY_RULES, PARTIES, read_contracts, read_parties
+from poc_pipeline.pipeline.steps.common import MONTHLY_RULES, PARTIES, read_parties
 from poc_pipeline.rates import quantities
-from poc_pipeline.rates.access import Access
 from poc_pipeline.rates.zonal import RATE
 from poc_pipeline.registers.assets import ASSETS, checked_assets
 from poc_pipeline.registers.contracts import CONTRACTS
-from poc_pipeline.registers.names import Names, is_among
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import Parties, file_of
 from poc_pipeline.registers.payments import OPENING_BALANCES, RECEIPTS, checked_receipts
 from poc_pipeline.registers.reader import empty_register
@@ -91,11 +90,7 @@ def _by_notified_rates(
 ) -> tuple[list[Line], list[Entry]]:
     require_names_of_the_rates(build, parties)
     tariff = Tariff(*(build.table(name) for name in ("rate_slabs", "flat_rates", "short_term_slabs")))
-    contracts, billed_on = read_contracts(build, parties), build.parameter("rates.billed_mw")
-    is_added = (contracts["kind"] == "mtoa") & ~is_among(
-        contracts["contract"], build.table("rate_contracts")["contract"]
-    )
-    known, added = (Access(contracts[chosen], parties, [build.period]) for chosen in (~is_added, is_added))
+    (known, added), billed_on = rated_and_added_access(build, parties), build.parameter("rates.billed_mw")
     billed_mw = quantities.billable_mw(known, build.table("approved_mw"), billed_on)
     rules = build.parameters("deviation")
 

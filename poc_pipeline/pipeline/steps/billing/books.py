@@ -10,11 +10,10 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, Need, step
 from poc_pipeline.pipeline.steps.billing.assessment import as_table
-from poc_pipeline.pipeline.steps.billing.continuity import require_names
 from poc_pipeline.pipeline.steps.billing.tables import CORRECTS_MONTH, DUE_FIELDS, ENTRY_FIELDS, LINE_FIELDS
 from poc_pipeline.pipeline.steps.common import DIC, PARTIES, QUARTERLY_RULES, paise, read_parties, text
 from poc_pipeline.registers.assets import ASSETS
-from poc_pipeline.registers.names import is_among
+from poc_pipeline.registers.names import is_among, require_names
 from poc_pipeline.registers.payments import RECEIPTS, checked_receipts
 from poc_pipeline.store.schema import Field, Table, Type
 

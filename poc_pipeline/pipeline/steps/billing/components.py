@@ -37,6 +37,7 @@ from poc_pipeline.rates.costs import with_payers
 from poc_pipeline.rates.nodes import placed
 from poc_pipeline.registers.assets import COST_WEIGHTS
 from poc_pipeline.registers.contracts import CONTRACTS
+from poc_pipeline.registers.names import is_among
 from poc_pipeline.registers.parties import WITHDRAWAL, Parties
 from poc_pipeline.registers.payments import WAIVERS, waivers_in
 from poc_pipeline.registers.studies import BUS_LOCATIONS, BUS_MAP
@@ -80,6 +81,15 @@ def month_access(build: Build, parties: Parties) -> Access:
     by_gna = build.rule_set() in MONTHLY_RULES and build.parameter("components.shared_by") == "gna"
     return Access(
         read_contracts(build, parties), parties, [build.period], ("gna",) if by_gna else LONG_AND_MEDIUM_TERM
+    )
+
+
+def rated_and_added_access(build: Build, parties: Parties) -> tuple[Access, Access]:
+    """The month's access for part 1, and for part 2: medium-term access that the rates did not know of."""
+    contracts, rated = read_contracts(build, parties), build.table("rate_contracts")["contract"]
+    is_added = (contracts["kind"] == "mtoa") & ~is_among(contracts["contract"], rated)
+    return Access(contracts[~is_added], parties, [build.period]), Access(
+        contracts[is_added], parties, [build.period]
     )
 
 

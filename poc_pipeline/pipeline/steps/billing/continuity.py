@@ -3,14 +3,11 @@
 Drafts are worked out again when these change, so only a final result can fail here.
 """
 
-import pandas as pd
-
-from poc_pipeline.errors import InputError, PocError
+from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.registers.names import Names
+from poc_pipeline.registers.names import require_names
 from poc_pipeline.registers.parties import Parties
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.rules.book import RULE_SET
 
 # What both the rates and a month's bills read, each with the table of the rates that it shapes.
@@ -50,17 +47,3 @@ def require_names_of_the_rates(build: Build, parties: Parties) -> None:
     require_names(parties.dic_names, rates, approved.loc[approved["approved_mw"] > 0, "dic"], rated["dic"])
     require_names(parties.zone_names, rates, zones["zone"], rated["zone"])
     require_names(parties.region_names, rates, zones["region"], rated["region"])
-
-
-def require_names(listed: Names, result: str, *columns: pd.Series) -> None:
-    for name in sorted(set().union(*columns) - {"", *listed.names}):
-        now = listed.get(name)
-        change = f"is now spelt {quoted(now)}" if now else "is no longer listed"
-        advice = "Put the name back as it was." + " Other spellings go under aliases." * (
-            listed.what == "DIC"
-        )
-        raise InputError(
-            f"inputs/registers/{listed.listed_in}",
-            None,
-            f"{listed.what} {quoted(name)} is in {result}, and {change}. {advice}",
-        )

@@ -80,7 +80,7 @@ def monthly_load_flow(build: Build) -> Frames:
 
 def _cases(build: Build, tables: StudyTables, *, scale: bool) -> Frames:
     files = _case_files(build)
-    results, misses = [], []
+    results, misses = [], list[str]()
     for name, weight in _weights(build, files).items():
         case = read_case(files[name])
         solution = _solved(build, case)
