@@ -24,7 +24,8 @@ def render_applied_losses(root: DataRoot, week: Period) -> Files:
         applies=week_of_applying(week),
         losses=injection.join(withdrawal).reset_index(),
     )
-    return {"applied-losses.html": page, "applied-losses.csv": csv_text(losses)}
+    for_schedules = losses[["applies_week", "region", "zone", "side", "loss_pct"]]
+    return {"applied-losses.html": page, "applied-losses.csv": csv_text(for_schedules)}
 
 
 APPLIED_LOSSES = Publication(

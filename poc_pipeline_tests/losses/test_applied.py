@@ -54,6 +54,16 @@ def test_a_declared_loss_survives_a_change_of_its_inputs(demo_copy):
     assert list(draft["loss_pct"]) == pytest.approx(list(0.4 * draft["weekly_loss_pct"]))
 
 
+def test_the_published_losses_are_what_poc_schedule_reads(demo_root, tmp_path):
+    (tmp_path / "deals.csv").write_text("contract,kind,mw,seller,buyer\nL,lta,100,Raigarh Thermal,Delhi\n")
+    outcome = poc(
+        "schedule", tmp_path / "deals.csv", demo_root / "reports/weeks/2019-04-01/applied-losses.csv"
+    )
+    stored = poc_pipeline.query("FROM scheduling_losses WHERE week = '2019-04-01'", demo_root)
+    seller_pct = stored.set_index(["zone", "side"])["loss_pct"]["Raigarh Thermal", "injection"]
+    assert (outcome.table()["boundary_mw"].item(), outcome.err) == (pytest.approx(100 - seller_pct), "")
+
+
 def test_a_zone_added_after_losses_are_declared_takes_the_normal_slab(demo_copy):
     assert poc("declare", "2019-05-13", "--data", demo_copy).status == 0
     notice = demo_copy / "reports/weeks/2019-05-13/applied-losses.html"
