@@ -29,7 +29,7 @@ ACCOUNTS = Register(
         Column(
             "kind",
             Kind.TEXT,
-            "region for a neighbouring region; one with accounts is known as such",
+            "region for a neighbouring region. One that has accounts here is known as such.",
             False,
             choices=KINDS,
             default="entity",

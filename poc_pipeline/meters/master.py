@@ -38,7 +38,7 @@ MASTER = Register(
         Column(
             "frequency_scale",
             Kind.TEXT,
-            "new is 49.5 + code/100 Hz, and old is 49 + code/50 Hz",
+            "new is 49.5 + code/100 Hz, and old is 49 + code/50 Hz.",
             required=False,
             choices=("new", "old"),
             default="new",
