@@ -59,23 +59,27 @@ def with_corridor(listed: pd.DataFrame, allocations: pd.DataFrame) -> pd.DataFra
 def refuse_wrong_references(requests: pd.DataFrame, contracts: pd.DataFrame, approvals: pd.DataFrame) -> None:
     """A slip in the reference would leave the deal to count twice, or drop someone else's."""
     is_long = requests["category"] == GNA
-    for rows, deals, column, register in (
-        (requests[is_long], contracts, "contract", "contracts"),
-        (requests[~is_long], approvals, "approval", "short_term"),
-    ):
-        rows = rows[rows["contract"] != ""].reset_index(drop=True)
-        pairs = rows[["seller", "buyer"]].assign(reference=_folded(rows["contract"]), request=rows.index)
-        pairs = pairs.merge(
-            deals[["seller", "buyer"]].assign(reference=_folded(deals[column])), on="reference"
-        )
-        for party in ("seller", "buyer"):
-            asked, listed = pairs[f"{party}_x"], pairs[f"{party}_y"]
-            pairs = pairs[(asked == listed) | (asked == "") | (listed == "")]
-        problem = f"is not in {register} with this seller and buyer. Correct it, or leave it blank."
-        fits = pd.Series(rows.index.isin(pairs["request"]))
-        refuse_rows(
-            rows.assign(problem=problem), ~fits, lambda row: f"contract {quoted(row.contract)} {row.problem}"
-        )
+    _refuse_unlisted(requests[is_long], contracts, "contracts")
+    _refuse_unlisted(requests[~is_long], approvals.rename(columns={"approval": "contract"}), "short_term")
+
+
+def _refuse_unlisted(requests: pd.DataFrame, deals: pd.DataFrame, register: str) -> None:
+    rows = requests[requests["contract"] != ""].reset_index(drop=True)
+    asking = rows[["seller", "buyer"]].assign(reference=_folded(rows["contract"]), request=rows.index)
+    pairs = asking.merge(
+        deals[["seller", "buyer"]].assign(reference=_folded(deals["contract"])), on="reference"
+    )
+    for party in ("seller", "buyer"):
+        asked, listed = pairs[f"{party}_x"], pairs[f"{party}_y"]
+        pairs = pairs[(asked == listed) | (asked == "") | (listed == "")]
+    refuse_rows(
+        rows,
+        ~rows.index.to_series().isin(pairs["request"]),
+        lambda row: (
+            f"contract {quoted(row.contract)} is not in {register} with this seller and buyer. "
+            "Correct it, or leave it blank."
+        ),
+    )
 
 
 def _scheduled_by(listed: pd.DataFrame, requests: pd.DataFrame) -> np.ndarray:

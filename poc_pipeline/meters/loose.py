@@ -25,8 +25,7 @@ from poc_pipeline.meters.raw.files import read_meter_files
 from poc_pipeline.meters.readings import MeterData, Readings, gather
 from poc_pipeline.meters.repairs import METER_REPAIRS, repairs_between
 from poc_pipeline.periods import Period
-from poc_pipeline.registers.model import Register
-from poc_pipeline.registers.reader import empty_register, read_register
+from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.rules.book import defaults
 from poc_pipeline.sources import Source
 
@@ -46,10 +45,6 @@ class LooseFiles:
     repairs: Source | None = None
     buses: Source | None = None
     accounts: Source | None = None
-
-
-def _optional(source: Source | None, register: Register) -> pd.DataFrame:
-    return read_register(source, register) if source else empty_register(register)
 
 
 def _load(files: LooseFiles, note: Note) -> tuple[MeterData, Master, dict[str, str]]:
@@ -110,9 +105,9 @@ def metered_energy(files: LooseFiles, note: Note) -> tuple[LocationEnergy, np.nd
     """The energy as metered and repaired, and a mask of the blocks to work on."""
     data, master, _ = _load(files, note)
     formulas = read_formulas(files.formulas) if files.formulas else Formulas()
-    pairs = pairs_from(_optional(files.pairs, METER_PAIRS), master, LineLosses(**defaults("line_loss")))
+    pairs = pairs_from(read_if_given(files.pairs, METER_PAIRS), master, LineLosses(**defaults("line_loss")))
     span = int(data.blocks[0]), int(data.blocks[-1]) + 1
-    repairs = repairs_between(_optional(files.repairs, METER_REPAIRS), *span, master, formulas)
+    repairs = repairs_between(read_if_given(files.repairs, METER_REPAIRS), *span, master, formulas)
     metering = Metering(master, formulas, pairs, repairs)
     for warning in metering.warnings:
         note(f"Warning: {warning}")
@@ -125,9 +120,9 @@ def metered_energy(files: LooseFiles, note: Note) -> tuple[LocationEnergy, np.nd
 
 def findings_table(files: LooseFiles, tolerances: Tolerances, note: Note) -> pd.DataFrame:
     energy, wanted = metered_energy(files, note)
-    buses = buses_from(_optional(files.buses, METER_BUSES), energy.metering.formulas)
+    buses = buses_from(read_if_given(files.buses, METER_BUSES), energy.metering.formulas)
     span = int(energy.blocks[0]), int(energy.blocks[-1]) + 1
-    accounts = accounts_between(_optional(files.accounts, ACCOUNTS), *span)
+    accounts = accounts_between(read_if_given(files.accounts, ACCOUNTS), *span)
     return examine(energy, wanted, buses, accounts, tolerances)
 
 

@@ -15,7 +15,7 @@ from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import INCLUDES, START, Inputs
 from poc_pipeline.pipeline.step import DatedFolder, Step
 from poc_pipeline.registers.model import Register
-from poc_pipeline.registers.reader import empty_register, read_register
+from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import CheckResult, InputFile, Manifest, ParameterRead, Query, Upstream
@@ -40,7 +40,7 @@ class CheckFailedError(PocError):
 @lru_cache(maxsize=64)
 def _parsed(source: Source | None, register: Register) -> pd.DataFrame:
     """Most steps of a run read the same few registers."""
-    return read_register(source, register) if source else empty_register(register)
+    return read_if_given(source, register)
 
 
 def chosen_file(namesakes: list[Source]) -> Source | None:

@@ -13,7 +13,7 @@ from poc_pipeline.pipeline.build import chosen_file
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.registers.model import Register
-from poc_pipeline.registers.reader import empty_register, read_register
+from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.store.manifest import Manifest, Query
 from poc_pipeline.store.store import Store
 
@@ -59,7 +59,7 @@ class Revision:
         query = Query(kind="file", path=f"registers/{register.name}")
         files = recorded.files(catalog().steps[self.manifest.asset], query)
         source = chosen_file([recorded.source(file) for file in files])
-        return read_register(source, register) if source else empty_register(register)
+        return read_if_given(source, register)
 
     def parents(self) -> list["Revision"]:
         return [

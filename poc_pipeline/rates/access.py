@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.periods import Period
+from poc_pipeline.registers.names import is_among
 from poc_pipeline.registers.parties import Parties, days_between, in_force
 
 LONG_AND_MEDIUM_TERM = ("lta", "mtoa")
@@ -22,6 +23,11 @@ def weighted_days(months: Sequence[Period]) -> tuple[np.ndarray, np.ndarray]:
 def granted_before(contracts: pd.DataFrame, quarter: Period) -> pd.DataFrame:
     """The contracts that a quarter's rates can know of."""
     return contracts[~(contracts["granted_on"] >= pd.Timestamp(quarter.start))]
+
+
+def added_since(contracts: pd.DataFrame, rate_contracts: pd.DataFrame) -> pd.Series:
+    """Which are billed in part 2: medium-term access that the rates did not know of."""
+    return (contracts["kind"] == "mtoa") & ~is_among(contracts["contract"], rate_contracts["contract"])
 
 
 class Access:

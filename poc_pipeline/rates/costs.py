@@ -78,11 +78,15 @@ def _part(paise: np.ndarray, shares: pd.Series) -> np.ndarray:
     return parts
 
 
-def arrears(assets: pd.DataFrame, revisions: pd.DataFrame, month: Period) -> pd.DataFrame:
-    """What the orders notified in a month change for each earlier month."""
-    notified = revisions[
+def notified_in(revisions: pd.DataFrame, month: Period) -> pd.DataFrame:
+    return revisions[
         revisions["notified_on"].between(pd.Timestamp(month.start), pd.Timestamp(month.last_day))
     ]
+
+
+def arrears(assets: pd.DataFrame, revisions: pd.DataFrame, month: Period) -> pd.DataFrame:
+    """What the orders notified in a month change for each earlier month."""
+    notified = notified_in(revisions, month)
     assets = assets[assets["asset"].isin(notified["asset"])]
     revisions = revisions[revisions["asset"].isin(notified["asset"])]
     day_before = month.start - timedelta(days=1)

@@ -41,6 +41,10 @@ def read_register(source: Source, register: Register) -> pd.DataFrame:
     return frame
 
 
+def read_if_given(source: Source | None, register: Register) -> pd.DataFrame:
+    return read_register(source, register) if source else empty_register(register)
+
+
 def empty_register(register: Register) -> pd.DataFrame:
     return _frame(Grid("", [], [], np.array([], np.int64)), register, {})
 

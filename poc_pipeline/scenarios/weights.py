@@ -8,7 +8,7 @@ import pandas as pd
 from poc_pipeline.errors import InputError, PocError, did_you_mean
 from poc_pipeline.network.read import Snapshot
 from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.reader import empty_register, read_register
+from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.registers.rows import quoted, row_error
 from poc_pipeline.registers.studies import SCENARIOS
 from poc_pipeline.scenarios.seasons import hours_of
@@ -18,7 +18,7 @@ from poc_pipeline.sources import Source
 
 def weighted(read: ReadSnapshots, weights: Source | None) -> ReadSnapshots:
     """The snapshots with the weights of a file, which must name them all, or else with their own."""
-    rows = empty_register(SCENARIOS) if weights is None else read_register(weights, SCENARIOS)
+    rows = read_if_given(weights, SCENARIOS)
     rows = rows.assign(key=rows["scenario"].map(_key))
 
     def read_weighted() -> Iterator[Snapshot]:

@@ -135,7 +135,7 @@ def _approved(scope: Scope, dic: str, side: str, block: pd.Timestamp, approved_m
     deals = deals[(deals["block_start"] == block) & deals[party].isin(holders)]
     deals = deals.assign(mw=deals["seller_mw" if side == INJECTION else "mw"])
     held = access.held[in_force & access.held[party].isin(holders)]
-    paid_for_mw = paid_for_beyond_contracts(scope.metering.build, access.parties).get(side)
+    paid_for_mw = _paid_for_mw(scope).get(side)
     is_holder = access.parties.dics.index.isin(holders)
     beyond_mw = 0.0 if paid_for_mw is None else float(paid_for_mw[is_holder, block.day - 1].sum())
     parts = chain(
@@ -151,6 +151,11 @@ def _approved(scope: Scope, dic: str, side: str, block: pd.Timestamp, approved_m
 @shared
 def _access(scope: Scope) -> Access:
     return month_access(scope.metering.build, read_parties(scope.metering.build))
+
+
+@shared
+def _paid_for_mw(scope: Scope) -> dict[str, np.ndarray]:
+    return paid_for_beyond_contracts(scope.metering.build, _access(scope).parties)
 
 
 @shared

@@ -13,7 +13,7 @@ from poc_pipeline.audit.tree import MW, Node, figure, largest
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.steps.common import read_parties
-from poc_pipeline.registers.names import is_among
+from poc_pipeline.rates.access import added_since
 from poc_pipeline.registers.parties import WITHDRAWAL
 from poc_pipeline.registers.studies import ALL_INDIA, APPROVED_OVERRIDES, PEAKS
 
@@ -118,8 +118,7 @@ def _sharing_mw(scope: Scope, dic: str, mw: float, region: str, only_drawal: boo
 @shared
 def _held(scope: Scope, is_added: bool) -> pd.DataFrame:
     held = scope.access.held
-    known = is_among(held["contract"], scope.assessment.read("rate_contracts")["contract"])
-    return held[((held["kind"] == "mtoa") & ~known) == is_added]
+    return held[added_since(held, scope.assessment.read("rate_contracts")) == is_added]
 
 
 def _sold(scope: Scope, seller: str) -> pd.DataFrame:

@@ -35,18 +35,14 @@ def schedule(
     from poc_pipeline.access import schedule_files
     from poc_pipeline.access.schedules import REGION_LINKS
     from poc_pipeline.outputs.tables import check_table_paths, write_table
-    from poc_pipeline.registers.reader import empty_register, read_register
+    from poc_pipeline.registers.reader import read_if_given, read_register
 
     if region_links and not boundaries:
         raise UsageError("--region-links needs --boundaries.")
     day = Period.parse(Cadence.DAY, date).start if date else None
     deals = read_register(Source.read(contracts), schedule_files.DEALS)
     zonal = read_register(Source.read(losses), schedule_files.ZONAL_LOSSES) if losses else None
-    links = (
-        read_register(Source.read(region_links), REGION_LINKS)
-        if region_links
-        else empty_register(REGION_LINKS)
-    )
+    links = read_if_given(Source.read(region_links) if region_links else None, REGION_LINKS)
     check_table_paths(out, boundaries)
     schedules = schedule_files.schedule(deals, zonal, day, by_block)
     if boundaries:

@@ -104,13 +104,13 @@ def _year_of_case(
 ) -> "Year":
 
     from poc_pipeline.allocation.stamps.base_cases import UNIT_KINDS
-    from poc_pipeline.registers.reader import empty_register, read_register
+    from poc_pipeline.registers.reader import read_if_given
     from poc_pipeline.scenarios.line_costs import flat_costs
     from poc_pipeline.scenarios.seasons import SCENARIO_HOURS
     from poc_pipeline.scenarios.setting import Preparer, Setting
     from poc_pipeline.scenarios.yearly_stamps import year_of_base_cases, year_of_cases
 
-    kinds = read_register(Source.read(unit_kinds), UNIT_KINDS) if unit_kinds else empty_register(UNIT_KINDS)
+    kinds = read_if_given(shared.source_of(unit_kinds), UNIT_KINDS)
     most = len(SCENARIO_HOURS) if as_dispatched else 1
     snapshots = list(islice(shared.snapshots_at(path, None)(), most + 1))
     shared.refuse(

@@ -93,8 +93,8 @@ def _usage_shares(
 ) -> dict[str, float]:
     """The rates' own shares. A line that they did not know of takes its share from the same study."""
     shares = build.table(STATE_LINES.name).set_index("asset")["due_share"].to_dict()
-    ordered = revisions["notified_on"].dt.to_period("M") == build.period.label
-    due = [*line_costs.in_service(assets, [build.period])["asset"], *revisions.loc[ordered, "asset"]]
+    ordered = costs.notified_in(revisions, build.period)
+    due = [*line_costs.in_service(assets, [build.period])["asset"], *ordered["asset"]]
     lines = line_costs.state_lines(assets[assets["asset"].isin(due) & ~assets["asset"].isin(shares)])
     absent = [
         name

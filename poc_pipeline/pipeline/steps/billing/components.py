@@ -32,12 +32,11 @@ from poc_pipeline.pipeline.steps.rates.slabs import RATE
 from poc_pipeline.pipeline.steps.study.sensitivities import bus_zones_table, zones_of
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, stacked
 from poc_pipeline.rates import components, line_costs, zonal
-from poc_pipeline.rates.access import LONG_AND_MEDIUM_TERM, Access
+from poc_pipeline.rates.access import LONG_AND_MEDIUM_TERM, Access, added_since
 from poc_pipeline.rates.costs import with_payers
 from poc_pipeline.rates.nodes import placed
 from poc_pipeline.registers.assets import COST_WEIGHTS
 from poc_pipeline.registers.contracts import CONTRACTS
-from poc_pipeline.registers.names import is_among
 from poc_pipeline.registers.parties import WITHDRAWAL, Parties
 from poc_pipeline.registers.payments import WAIVERS, waivers_in
 from poc_pipeline.registers.studies import BUS_LOCATIONS, BUS_MAP
@@ -85,12 +84,11 @@ def month_access(build: Build, parties: Parties) -> Access:
 
 
 def rated_and_added_access(build: Build, parties: Parties) -> tuple[Access, Access]:
-    """The month's access for part 1, and for part 2: medium-term access that the rates did not know of."""
-    contracts, rated = read_contracts(build, parties), build.table("rate_contracts")["contract"]
-    is_added = (contracts["kind"] == "mtoa") & ~is_among(contracts["contract"], rated)
-    return Access(contracts[~is_added], parties, [build.period]), Access(
-        contracts[is_added], parties, [build.period]
-    )
+    """The month's access for part 1, and for part 2."""
+    contracts = read_contracts(build, parties)
+    is_added = added_since(contracts, build.table("rate_contracts"))
+    rated, added = (Access(contracts[chosen], parties, [build.period]) for chosen in (~is_added, is_added))
+    return rated, added
 
 
 def _pools(build: Build) -> components.Pools:
