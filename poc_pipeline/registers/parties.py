@@ -44,6 +44,12 @@ DICS = Register(
         ),
         Column("embedded_in", Kind.TEXT, "The state in whose network it lies.", required=False),
         Column(
+            "located_in",
+            Kind.TEXT,
+            "The state where it stands, if it is connected straight to the inter-state system.",
+            required=False,
+        ),
+        Column(
             "capacity_mw", Kind.NUMBER, "Installed capacity, without overload.", required=False, minimum=0
         ),
         Column("auxiliary_pct", Kind.NUMBER, "Own use.", required=False, default=0.0, minimum=0, maximum=100),
@@ -82,7 +88,9 @@ class Parties:
         dic_names = Names("DIC", file_of(dics, DICS), dics["dic"], _aliases(dics))
         dics = dics.assign(zone=dics["zone"].where(dics["zone"] != "", dics["dic"]))
         dics = dics.assign(
-            zone=zone_names.resolve(dics, "zone"), embedded_in=dic_names.resolve(dics, "embedded_in")
+            zone=zone_names.resolve(dics, "zone"),
+            embedded_in=dic_names.resolve(dics, "embedded_in"),
+            located_in=dic_names.resolve(dics, "located_in"),
         )
         _refuse_contradictions(dics)
         dics = dics.assign(
