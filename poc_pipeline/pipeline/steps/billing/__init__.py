@@ -1,1 +1,1 @@
-"""From rates and meters to bills, the ledger and payments."""
+"""From rates and meters to bills and the ledger."""

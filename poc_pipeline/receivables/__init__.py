@@ -1,0 +1,1 @@
+"""What DICs owe on their bills, and what licensees are paid from it."""
