@@ -8,10 +8,10 @@ import pandas as pd
 from poc_pipeline.access.corridor.requests import COLLECTIVE, GNA
 from poc_pipeline.access.spans import block_starts
 from poc_pipeline.periods import BLOCK, Period
-from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.parties import in_force
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.validity import refuse_rows
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_rows
 
 COLUMNS = ["source", "contract", "kind", "seller", "buyer", "block_start", "mw", "seller_mw"]
 BILATERAL_KIND, COLLECTIVE_KIND = "bilateral", "collective"

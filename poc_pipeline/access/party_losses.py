@@ -7,8 +7,8 @@ import pandas as pd
 
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.validity import refuse_blank
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.validity import refuse_blank
 
 ENDS = (("seller", INJECTION, "injection_loss_pct"), ("buyer", WITHDRAWAL, "drawal_loss_pct"))
 

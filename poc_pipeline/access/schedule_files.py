@@ -21,13 +21,14 @@ from poc_pipeline.access.spans import (
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.registers.contracts import MAX_MW
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import Names, fold
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import SIDES, file_of
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
 from poc_pipeline.rules.book import RuleBook
 from poc_pipeline.rules.parameters import rule_sets
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 _SPELLINGS = {"long_term": "lta", "medium_term": "mtoa", "short_term": BILATERAL_KIND, "stoa": BILATERAL_KIND}
 _KINDS = ("lta", "mtoa", "gna", BILATERAL_KIND, COLLECTIVE_KIND, *_SPELLINGS)

@@ -8,9 +8,9 @@ from poc_pipeline.access.blocks import BILATERAL_KIND, COLLECTIVE_KIND
 from poc_pipeline.access.rounding import tidy_mw
 from poc_pipeline.allocation.paths import Paths
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.names import Names
-from poc_pipeline.registers.rows import quoted
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted
 
 FIGURES = ["injection_mw", "boundary_mw", "drawal_mw", "injector_loss_mw", "drawer_loss_mw"]
 

@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, TIMEZONE
-from poc_pipeline.registers.cells import Cells
-from poc_pipeline.registers.dates import parse_clock_times
-from poc_pipeline.registers.model import Column, Kind
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.sheet import TEXT
-from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
+from poc_pipeline.tabular.cells import Cells
+from poc_pipeline.tabular.dates import parse_clock_times
+from poc_pipeline.tabular.model import Column, Kind
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.sheet import TEXT
+from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 BLOCKS = np.arange(1, BLOCKS_PER_DAY + 1)
 MAX_DAYS = 3_660

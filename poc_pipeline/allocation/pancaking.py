@@ -6,11 +6,11 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.money import PAISE_PER_RUPEE
-from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.names import Names
-from poc_pipeline.registers.reader import read_register
-from poc_pipeline.registers.validity import refuse_rows
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.tabular.validity import refuse_rows
 
 KW_PER_MW = 1_000
 STAMP = "stamp_paise_per_kwh"

@@ -13,10 +13,10 @@ from poc_pipeline.audit.tree import PAISE, Node, Place, counted, figure
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.registers.model import Register
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.store.manifest import InputFile
 from poc_pipeline.store.store import Store
+from poc_pipeline.tabular.model import Register
+from poc_pipeline.tabular.reader import read_register
 
 Version = TypeVar("Version")
 Stores = tuple[Store, Store]

@@ -13,9 +13,9 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.pipeline.revision import Revision
-from poc_pipeline.registers.model import Register
 from poc_pipeline.store.manifest import InputFile, Manifest, ParameterRead, Upstream
 from poc_pipeline.store.store import Store
+from poc_pipeline.tabular.model import Register
 
 SHORT_HASH = 12
 # A national week of readings is many times this, and is read a block at a time.

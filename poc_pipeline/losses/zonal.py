@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import PocError, listing
-from poc_pipeline.registers.names import fold, is_among
+from poc_pipeline.registers.names import is_among
 from poc_pipeline.registers.parties import INJECTION, Parties
 from poc_pipeline.registers.studies import ALL_INDIA
+from poc_pipeline.tabular.spelling import fold
 
 # A loss this near a boundary is on it: rounding noise must not pick a slab.
 _NOISE = 1e-9

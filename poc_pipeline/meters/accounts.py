@@ -12,9 +12,9 @@ from poc_pipeline.errors import InputError, did_you_mean
 from poc_pipeline.meters.blocks import EARLIEST, LATEST, day_number
 from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.periods import BLOCKS_PER_DAY
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.rows import row_error
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import row_error
+from poc_pipeline.tabular.spelling import fold
 
 KINDS = ("entity", "region")
 

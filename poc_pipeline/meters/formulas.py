@@ -7,8 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.meters.expressions import ID_PATTERN, Expression, parse_expression
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.rows import quoted
 
 # The serial and the count of terms are often wrong in real files, and nothing depends on them.
 _HEADER = re.compile(rf"\d+\s*(?P<plus>\+\s*)?\(\s*(?P<id>{ID_PATTERN})\s*\)\s*(?P<kind>M\s*\d*|DIV)?", re.I)

@@ -25,9 +25,9 @@ from poc_pipeline.meters.raw.files import read_meter_files
 from poc_pipeline.meters.readings import MeterData, Readings, gather
 from poc_pipeline.meters.repairs import METER_REPAIRS, repairs_between
 from poc_pipeline.periods import Period
-from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.rules.book import defaults
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import read_if_given
 
 Note = Callable[[str], None]
 

@@ -12,10 +12,10 @@ from poc_pipeline.meters.blocks import EARLIEST, LATEST
 from poc_pipeline.meters.expressions import ID_PATTERN
 from poc_pipeline.meters.raw.table import TABLE_SUFFIXES
 from poc_pipeline.meters.spans import span_columns, span_of
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.reader import read_register
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.tabular.rows import quoted
 
 _LARGEST_RATIO = 1e6
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from poc_pipeline.errors import did_you_mean
 from poc_pipeline.meters.master import Installation, Master
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.rows import quoted, row_error
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted, row_error
 
 METER_PAIRS = Register(
     "meter_pairs",

@@ -15,8 +15,8 @@ from poc_pipeline.meters.master import Master
 from poc_pipeline.meters.pairs import known_location
 from poc_pipeline.meters.spans import span_columns, span_of
 from poc_pipeline.periods import BLOCKS_PER_DAY
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.rows import row_error
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import row_error
 
 METER_REPAIRS = Register(
     "meter_repairs",

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from poc_pipeline.meters.blocks import EARLIEST, LATEST, block_number, block_time
-from poc_pipeline.registers.model import Column, Kind
-from poc_pipeline.registers.rows import row_error
+from poc_pipeline.tabular.model import Column, Kind
+from poc_pipeline.tabular.rows import row_error
 
 
 def span_columns(required: bool) -> tuple[Column, Column]:

@@ -14,11 +14,11 @@ from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import INCLUDES, START, Inputs
 from poc_pipeline.pipeline.step import DatedFolder, Step
-from poc_pipeline.registers.model import Register
-from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import CheckResult, InputFile, Manifest, ParameterRead, Query, Upstream
+from poc_pipeline.tabular.model import Register
+from poc_pipeline.tabular.reader import read_if_given
 
 Progress = Callable[[int, int], None]
 

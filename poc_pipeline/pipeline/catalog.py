@@ -9,8 +9,8 @@ from graphlib import TopologicalSorter
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline import steps
 from poc_pipeline.pipeline.step import Step
-from poc_pipeline.registers.model import Register
 from poc_pipeline.store.schema import Table
+from poc_pipeline.tabular.model import Register
 
 
 class Catalog:

@@ -12,10 +12,10 @@ from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import chosen_file
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
-from poc_pipeline.registers.model import Register
-from poc_pipeline.registers.reader import read_if_given
 from poc_pipeline.store.manifest import Manifest, Query
 from poc_pipeline.store.store import Store
+from poc_pipeline.tabular.model import Register
+from poc_pipeline.tabular.reader import read_if_given
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from poc_pipeline.periods import Cadence
-from poc_pipeline.registers.model import Register
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.tabular.model import Register
 
 if TYPE_CHECKING:
     from poc_pipeline.pipeline.build import Build

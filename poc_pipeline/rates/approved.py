@@ -10,7 +10,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.rates.access import MW_DECIMALS, Access
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
 from poc_pipeline.registers.studies import ALL_INDIA
-from poc_pipeline.registers.validity import refuse_blank, refuse_rows
+from poc_pipeline.tabular.validity import refuse_blank, refuse_rows
 
 
 def project(yearly_mw: Sequence[float]) -> float:

@@ -12,8 +12,8 @@ from poc_pipeline.periods import Period
 from poc_pipeline.rates.access import weighted_days
 from poc_pipeline.registers.assets import HVDC_KINDS, with_cost_weights
 from poc_pipeline.registers.parties import Parties, in_force
-from poc_pipeline.registers.rows import row_error
-from poc_pipeline.registers.validity import refuse_rows
+from poc_pipeline.tabular.rows import row_error
+from poc_pipeline.tabular.validity import refuse_rows
 
 _SHARE_DECIMALS = 6
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.registers.parties import INJECTION, Parties
-from poc_pipeline.registers.validity import refuse_rows
+from poc_pipeline.tabular.validity import refuse_rows
 
 
 def checked_bus_map(bus_map: pd.DataFrame, parties: Parties) -> pd.DataFrame:

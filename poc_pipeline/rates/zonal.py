@@ -10,7 +10,7 @@ from poc_pipeline.money import PAISE_PER_RUPEE, exact, indian_grouping, round_ha
 from poc_pipeline.rates.pool import HVDC, POC
 from poc_pipeline.rates.slabs import place_in_slabs
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
-from poc_pipeline.registers.rows import row_error
+from poc_pipeline.tabular.rows import row_error
 
 LATE_GENERATOR = "late_generator"
 RATE = "rate_rs_per_mw_month"

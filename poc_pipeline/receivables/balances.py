@@ -4,7 +4,7 @@ import pandas as pd
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.money import rupees_text, split_paise
-from poc_pipeline.registers.names import fold
+from poc_pipeline.tabular.spelling import fold
 
 
 def disbursements(previous: pd.DataFrame, dues: pd.DataFrame, collected_paise: int) -> pd.DataFrame:

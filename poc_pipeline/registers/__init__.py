@@ -1,1 +1,1 @@
-"""The one reader of the tables that users give us."""
+"""What users' tables hold: their columns, and the rules that their rows must meet."""

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import Names, fold
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import Parties, file_of
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 MAX_RS = 10**13
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.parties import Parties
-from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 MAX_MW = 1_000_000
 

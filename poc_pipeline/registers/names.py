@@ -1,24 +1,12 @@
 """Matching the names in one register with the list in another."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from poc_pipeline.errors import InputError, UsageError, did_you_mean
-from poc_pipeline.registers.rows import quoted, row_error
-
-# Between digits a gap carries meaning: "Unit 1-2" is not "Unit 12".
-_GAP = re.compile(r"(?<=\d)([\s_\-\u2010-\u2015\u2212]+)(?=\d)|[\s_\-\u2010-\u2015\u2212\u200b\ufeff]+")
-_PLAIN_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
-
-
-def fold(name: str) -> str:
-    """A name without its case, spacing, hyphens and underscores. A leading minus stays."""
-    plain = unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN_QUOTES)
-    sign = "-" if plain.lstrip().startswith(("-", "\u2212")) else ""
-    return sign + _GAP.sub(lambda gap: "-" if gap[1] else "", plain)
+from poc_pipeline.tabular.rows import quoted, row_error
+from poc_pipeline.tabular.spelling import fold
 
 
 def is_among(names: pd.Series, others: pd.Series) -> pd.Series:

@@ -8,10 +8,11 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import Names, fold
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.validity import refuse_reversed, refuse_rows
+from poc_pipeline.registers.names import Names
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_reversed, refuse_rows
 
 INJECTION = "injection"
 WITHDRAWAL = "withdrawal"

@@ -6,9 +6,9 @@ import pandas as pd
 
 from poc_pipeline.periods import Period
 from poc_pipeline.registers.assets import MAX_RS
-from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.parties import Parties, days_between, in_force
-from poc_pipeline.registers.validity import refuse_blank, refuse_reversed, refuse_rows
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 RECEIPTS = Register(
     "receipts",

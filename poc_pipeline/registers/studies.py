@@ -1,7 +1,7 @@
 """What a study needs beside its case."""
 
-from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.parties import SIDES
+from poc_pipeline.tabular.model import Column, Kind, Register
 
 ALL_INDIA = "All India"
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from poc_pipeline.allocation.sharing import PAYER, Allocation, paying_mw
 from poc_pipeline.errors import PocError, UsageError
-from poc_pipeline.registers.names import Names, fold
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import SIDES
+from poc_pipeline.tabular.spelling import fold
 
 
 class Cap(NamedTuple):

@@ -14,7 +14,7 @@ from poc_pipeline.network.assemble import assemble
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.names import name_keys
 from poc_pipeline.network.topology import islands
-from poc_pipeline.registers.rows import quoted
+from poc_pipeline.tabular.rows import quoted
 
 _ID = {"generators": "unit", "loads": "load", "branches": "circuit"}
 _NOUN = {"generators": "generator", "loads": "load", "branches": "line"}

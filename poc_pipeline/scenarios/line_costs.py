@@ -11,7 +11,7 @@ from poc_pipeline.errors import InputError, listing
 from poc_pipeline.money import indian_grouping
 from poc_pipeline.network.branch_costs import match_branches
 from poc_pipeline.network.case import Case, number_circuits
-from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.tabular.model import Column, Kind, Register
 
 FLAT_COST_RS = 100_000.0
 

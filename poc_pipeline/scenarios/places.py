@@ -7,10 +7,10 @@ import pandas as pd
 
 from poc_pipeline.errors import listing
 from poc_pipeline.network.bus_map import map_buses
-from poc_pipeline.registers.model import Column, Kind
-from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.parties import SIDES
 from poc_pipeline.registers.studies import BUS_MAP
+from poc_pipeline.tabular.model import Column, Kind
+from poc_pipeline.tabular.spelling import fold
 
 UNMAPPED = "(unmapped)"
 

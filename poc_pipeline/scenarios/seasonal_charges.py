@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from poc_pipeline.money import round_half_up, split_paise
-from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import SIDES
-from poc_pipeline.registers.rows import row_error
 from poc_pipeline.scenarios.seasons import HOURLY_RATE, HOURS_A_DAY, SCENARIO_HOURS, SEASON_MONTHS
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import row_error
 
 CHARGEABLE = Register(
     "chargeable_capacity",

@@ -13,10 +13,10 @@ from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.scenarios.line_costs import LINE_COSTS, Costs, flat_costs, matched_costs, without_links
 from poc_pipeline.scenarios.places import STUDY_BUS_MAP, UNMAPPED, Places, places_from_case, places_from_map
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import read_register
 
 _GRID_LABELS = {
     "buses": ["bus", "area", "zone", "owner", "star_of"],

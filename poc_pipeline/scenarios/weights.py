@@ -7,13 +7,13 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError, PocError, did_you_mean
 from poc_pipeline.network.read import Snapshot
-from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.reader import read_if_given
-from poc_pipeline.registers.rows import quoted, row_error
 from poc_pipeline.registers.studies import SCENARIOS
 from poc_pipeline.scenarios.seasons import hours_of
 from poc_pipeline.scenarios.snapshots import ReadSnapshots
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import read_if_given
+from poc_pipeline.tabular.rows import quoted, row_error
+from poc_pipeline.tabular.spelling import fold
 
 
 def weighted(read: ReadSnapshots, weights: Source | None) -> ReadSnapshots:

@@ -16,7 +16,7 @@ from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.runner import run_step
-from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.tabular.model import Column, Kind, Register
 
 # Hill feeds Plains over line A, and Coast over A and B. No resistance, so flows can be worked by hand.
 CASE = """function mpc = three

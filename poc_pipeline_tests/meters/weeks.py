@@ -10,8 +10,8 @@ from poc_pipeline.meters.frames import accounts_frame, energy_frame
 from poc_pipeline.meters.gaps import require
 from poc_pipeline.meters.loose import LooseFiles, findings_table, metered_energy
 from poc_pipeline.outputs.tables import csv_text
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import read_register
 
 FAULTS = ("missing", "reversed_polarity", "wrong_ct_ratio", "clock_shift", "stuck", "conflicting_duplicate")
 _REGISTERS = {

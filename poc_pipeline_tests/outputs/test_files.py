@@ -15,8 +15,8 @@ from poc_pipeline.outputs.atomic import replacing, write_file, write_files
 from poc_pipeline.outputs.names import safe_file_name
 from poc_pipeline.outputs.tables import check_table_paths, csv_text, write_table
 from poc_pipeline.outputs.workbook import workbook_bytes
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline_tests.registers.support import read, unzipped
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline_tests.tabular.support import read, unzipped
 
 AWKWARD = [
     "=1+1",

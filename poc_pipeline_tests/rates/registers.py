@@ -4,8 +4,8 @@ import pandas as pd
 
 from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
 from poc_pipeline.registers.parties import DICS, ZONES, Parties
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import read_register
 
 
 def register(definition, *lines):

@@ -7,11 +7,11 @@ import pytest
 from poc_pipeline.allocation.methods import Method
 from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.network.pypsa.library import quiet_pypsa
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.scenarios.seasonal_charges import CHARGEABLE, monthly_charges
 from poc_pipeline.scenarios.seasons import HOURLY_RATE, SCENARIO_HOURS, hours_of, scenario_of
 from poc_pipeline.scenarios.zonal import rate_matrix
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import read_register
 from poc_pipeline_tests.network.grids import small_case
 from poc_pipeline_tests.scenarios.files import RTS_COST_RS, Results, rts_at, write, write_case
 from poc_pipeline_tests.support import poc, shared

@@ -10,9 +10,9 @@ from poc_pipeline.allocation.stamps.base_cases import UNIT_KINDS, base_case, uni
 from poc_pipeline.allocation.stamps.load_met import load_met
 from poc_pipeline.allocation.study import Study
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
-from poc_pipeline.registers.reader import empty_register, read_register
 from poc_pipeline.scenarios.places import places_from_case
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.reader import empty_register, read_register
 from poc_pipeline_tests.network.grids import small_case, solved
 from poc_pipeline_tests.support import matpower_case, poc
 

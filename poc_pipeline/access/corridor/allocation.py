@@ -6,7 +6,7 @@ import pandas as pd
 from poc_pipeline.access.corridor.board import NEGLIGIBLE_MW, NO_LIMIT, Board, Reason
 from poc_pipeline.access.corridor.requests import CATEGORIES, COLLECTIVE, EXIGENCY
 from poc_pipeline.access.corridor.sharing import by_exchange, by_time, in_proportion
-from poc_pipeline.registers.names import fold
+from poc_pipeline.tabular.spelling import fold
 
 
 def allocate(board: Board, *, reoffer: bool) -> Board:

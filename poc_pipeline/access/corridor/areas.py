@@ -12,15 +12,16 @@ from poc_pipeline.access.spans import SPAN_COLUMNS, block_mask, on_day, with_spa
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.registers.contracts import MAX_MW
-from poc_pipeline.registers.grid import read_grid
-from poc_pipeline.registers.headers import named_columns
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import Names, fold
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import file_of
-from poc_pipeline.registers.reader import read_register
-from poc_pipeline.registers.rows import quoted, row_error
-from poc_pipeline.registers.validity import refuse_rows
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.grid import read_grid
+from poc_pipeline.tabular.headers import named_columns
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.tabular.rows import quoted, row_error
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_rows
 
 MAX_AREAS = 10_000
 MAX_DEPTH = 32

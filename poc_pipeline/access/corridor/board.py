@@ -12,7 +12,7 @@ from poc_pipeline.access.corridor.areas import Areas
 from poc_pipeline.access.corridor.requests import CATEGORIES
 from poc_pipeline.access.corridor.rules import CorridorRules
 from poc_pipeline.access.spans import block_mask
-from poc_pipeline.registers.rows import quoted, row_error
+from poc_pipeline.tabular.rows import quoted, row_error
 
 # A watt: anything less is rounding.
 NEGLIGIBLE_MW = 1e-6

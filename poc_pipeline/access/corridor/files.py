@@ -13,8 +13,8 @@ from poc_pipeline.access.corridor.revisions import read_revisions
 from poc_pipeline.access.corridor.rules import CorridorRules
 from poc_pipeline.access.spans import days_named, refuse_too_many_rows
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.validity import refuse_rows
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.validity import refuse_rows
 
 _DESCRIBING = ["reason", "requested_mw", "category", "from_area", "to_area"]
 

@@ -11,13 +11,13 @@ from poc_pipeline.access.spans import SPAN_COLUMNS, cells_of, on_day, with_spans
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import IST, TIMEZONE
 from poc_pipeline.registers.contracts import MAX_MW
-from poc_pipeline.registers.dates import parse_clock_times, parse_times
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.reader import read_register
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.validity import refuse_blank, refuse_rows
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.dates import parse_clock_times, parse_times
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_blank, refuse_rows
 
 CATEGORIES = ("gna", "advance", "day_ahead", "exigency", "real_time")
 GNA, ADVANCE, DAY_AHEAD, EXIGENCY, REAL_TIME = CATEGORIES

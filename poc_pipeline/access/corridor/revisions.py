@@ -17,12 +17,12 @@ from poc_pipeline.access.corridor.rules import CorridorRules
 from poc_pipeline.access.spans import SPAN_COLUMNS, block_mask, block_starts, on_day, with_spans
 from poc_pipeline.errors import did_you_mean
 from poc_pipeline.periods import BLOCK
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.reader import read_register
-from poc_pipeline.registers.rows import quoted, row_error
-from poc_pipeline.registers.validity import refuse_blank, refuse_rows
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.tabular.rows import quoted, row_error
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_blank, refuse_rows
 
 LIMIT, SCHEDULE, DISTURBANCE = KINDS = ("limit", "schedule", "disturbance")
 

@@ -11,9 +11,9 @@ from poc_pipeline.errors import PocError
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
 from poc_pipeline.network.solution import Solution
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.rows import quoted, row_error
 from poc_pipeline.rules.book import defaults
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted, row_error
 
 THERMAL, HYDRO, OTHER = KINDS = ("thermal", "hydro", "other")
 VOLTAGE_BAND_PU = 0.05

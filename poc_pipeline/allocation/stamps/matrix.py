@@ -8,14 +8,14 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError, PocError, did_you_mean
 from poc_pipeline.money import exact, round_half_up
-from poc_pipeline.registers.cells import parse_text
-from poc_pipeline.registers.grid import Grid, read_grid
-from poc_pipeline.registers.headers import header_key
-from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.numbers import loose_number, parse_numbers
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.rules.book import defaults
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.cells import parse_text
+from poc_pipeline.tabular.grid import Grid, read_grid
+from poc_pipeline.tabular.headers import header_key
+from poc_pipeline.tabular.numbers import loose_number, parse_numbers
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.spelling import fold
 
 WHOLE_GRID = "M"
 MAX_ZONES = 500

@@ -9,10 +9,10 @@ from poc_pipeline.allocation.stamps.matrix import WHOLE_GRID, Stamps
 from poc_pipeline.errors import PocError
 from poc_pipeline.money import exact, split_paise
 from poc_pipeline.registers.contracts import MAX_MW
-from poc_pipeline.registers.model import Column, Kind, Register
 from poc_pipeline.registers.names import Names
-from poc_pipeline.registers.validity import refuse_blank, refuse_rows
 from poc_pipeline.rules.book import defaults
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.validity import refuse_blank, refuse_rows
 
 BILATERAL_KINDS = ("long_term", "unallocated", "merchant", "short_term")
 TO_GRID_KINDS = ("exchange", "unscheduled")

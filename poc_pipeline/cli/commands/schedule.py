@@ -35,7 +35,7 @@ def schedule(
     from poc_pipeline.access import schedule_files
     from poc_pipeline.access.schedules import REGION_LINKS
     from poc_pipeline.outputs.tables import check_table_paths, write_table
-    from poc_pipeline.registers.reader import read_if_given, read_register
+    from poc_pipeline.tabular.reader import read_if_given, read_register
 
     if region_links and not boundaries:
         raise UsageError("--region-links needs --boundaries.")

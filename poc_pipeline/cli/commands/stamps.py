@@ -67,8 +67,8 @@ def stamps(
 
     from poc_pipeline.allocation.stamps.sharing import ALLOCATIONS, DISPATCHES, POOL_LOSSES
     from poc_pipeline.outputs.display import in_rupees
-    from poc_pipeline.registers.reader import read_register
     from poc_pipeline.scenarios.yearly_stamps import year_of_matrices
+    from poc_pipeline.tabular.reader import read_register
 
     given = ((allocations, ALLOCATIONS), (dispatches, DISPATCHES), (losses, POOL_LOSSES))
     rows = {register: read_register(Source.read(path), register) for path, register in given if path}
@@ -104,11 +104,11 @@ def _year_of_case(
 ) -> "Year":
 
     from poc_pipeline.allocation.stamps.base_cases import UNIT_KINDS
-    from poc_pipeline.registers.reader import read_if_given
     from poc_pipeline.scenarios.line_costs import flat_costs
     from poc_pipeline.scenarios.seasons import SCENARIO_HOURS
     from poc_pipeline.scenarios.setting import Preparer, Setting
     from poc_pipeline.scenarios.yearly_stamps import year_of_base_cases, year_of_cases
+    from poc_pipeline.tabular.reader import read_if_given
 
     kinds = read_if_given(shared.source_of(unit_kinds), UNIT_KINDS)
     most = len(SCENARIO_HOURS) if as_dispatched else 1

@@ -111,13 +111,13 @@ def study(
         generation_share=generation_share,
     )
 
-    from poc_pipeline.registers.reader import read_register
     from poc_pipeline.scenarios.caps import parse_cap
     from poc_pipeline.scenarios.seasonal_charges import CHARGEABLE, monthly_charges
     from poc_pipeline.scenarios.seasons import RS_PER_MW_YEAR, names_the_year
     from poc_pipeline.scenarios.snapshots import Plan, run
     from poc_pipeline.scenarios.study_tables import study_tables
     from poc_pipeline.scenarios.weights import in_hours
+    from poc_pipeline.tabular.reader import read_register
 
     seasons |= weights is None and names_the_year(list(shared.case_files(case)))
     shared.refuse(chargeable is not None and not seasons, "--chargeable needs --seasons.")

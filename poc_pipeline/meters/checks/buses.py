@@ -7,7 +7,7 @@ import pandas as pd
 from poc_pipeline.meters.expressions import Expression, Reference
 from poc_pipeline.meters.formulas import Formulas
 from poc_pipeline.meters.pairs import known_location
-from poc_pipeline.registers.model import Column, Kind, Register
+from poc_pipeline.tabular.model import Column, Kind, Register
 
 METER_BUSES = Register(
     "meter_buses",

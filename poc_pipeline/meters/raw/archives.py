@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source, is_clutter
+from poc_pipeline.tabular.rows import quoted
 
 MOST_EXPANDED_BYTES = 2 * 1024**3
 # Meter text shrinks about tenfold, and a dead meter's about two hundredfold.

@@ -9,8 +9,8 @@ import numpy as np
 from poc_pipeline.errors import InputError
 from poc_pipeline.meters.blocks import day_number
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.rows import quoted
 
 _NUMBER = r"[+-]?(?:\d{1,15}\.?\d{0,20}|\.\d{1,20})(?:[eE][+-]?\d\d?)?"
 # Fixed-width programs let a negative number run into the one before it.

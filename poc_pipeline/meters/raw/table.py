@@ -12,11 +12,11 @@ from poc_pipeline.meters.flags import Flag, flags_from_column, is_flag_text
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
 from poc_pipeline.meters.raw.table_layout import Layout, in_five_minutes, is_header, layout_of
 from poc_pipeline.periods import BLOCKS_PER_DAY
-from poc_pipeline.registers.cells import Cells, parse_text
-from poc_pipeline.registers.grid import Grid, read_grid
-from poc_pipeline.registers.numbers import parse_numbers
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.cells import Cells, parse_text
+from poc_pipeline.tabular.grid import Grid, read_grid
+from poc_pipeline.tabular.numbers import parse_numbers
+from poc_pipeline.tabular.rows import quoted
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
 

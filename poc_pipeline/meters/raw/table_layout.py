@@ -7,12 +7,12 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, TIMEZONE
-from poc_pipeline.registers.cells import matches, parse_text
-from poc_pipeline.registers.dates import parse_clock_times, parse_dates, parse_times
-from poc_pipeline.registers.grid import Grid
-from poc_pipeline.registers.headers import header_key, warn_of_unread
-from poc_pipeline.registers.numbers import parse_integers
-from poc_pipeline.registers.rows import quoted
+from poc_pipeline.tabular.cells import matches, parse_text
+from poc_pipeline.tabular.dates import parse_clock_times, parse_dates, parse_times
+from poc_pipeline.tabular.grid import Grid
+from poc_pipeline.tabular.headers import header_key, warn_of_unread
+from poc_pipeline.tabular.numbers import parse_integers
+from poc_pipeline.tabular.rows import quoted
 
 _SPELLINGS = {
     "time": "time timestamp datetime dateandtime blockstart start starttime intervalstart from",

@@ -9,8 +9,8 @@ from poc_pipeline.meters.flags import Flag
 from poc_pipeline.meters.raw import scanner
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
 from poc_pipeline.periods import BLOCKS_PER_DAY
-from poc_pipeline.registers.rows import quoted
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.rows import quoted
 
 REGISTER_ROLLOVER = 100_000
 

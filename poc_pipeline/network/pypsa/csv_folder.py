@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.network.pypsa.files import TimeSeries
-from poc_pipeline.registers.cells import Cells, matches
-from poc_pipeline.registers.grid import Grid, read_grid
-from poc_pipeline.registers.numbers import parse_numbers
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.cells import Cells, matches
+from poc_pipeline.tabular.grid import Grid, read_grid
+from poc_pipeline.tabular.numbers import parse_numbers
 
 
 class CsvFolder:

@@ -9,9 +9,9 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
 from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Type
+from poc_pipeline.tabular.reader import read_register
 
 PARTIES = (DICS, ZONES)
 COSTS = (ASSETS, YTC_REVISIONS)

@@ -20,9 +20,9 @@ from poc_pipeline.pipeline.step import Check, DatedFolder, Frames, step
 from poc_pipeline.pipeline.steps.common import PARTIES, mw
 from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
 from poc_pipeline.registers.parties import DICS, ZONES, Parties
-from poc_pipeline.registers.validity import refuse_blank, refuse_rows
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.tabular.validity import refuse_blank, refuse_rows
 
 
 def _dated_folder(path: str, read: Callable[[Source], pd.DataFrame]) -> DatedFolder:

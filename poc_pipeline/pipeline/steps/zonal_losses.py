@@ -20,10 +20,10 @@ from poc_pipeline.pipeline.steps.common import (
     read_parties,
 )
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
-from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.studies import DECLARED_LOSSES
-from poc_pipeline.registers.validity import refuse_rows
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_rows
 
 _APRIL = 4
 ANNUAL_LOSS = number("annual_loss_pct", "The mean of the region's weekly losses over the past year.", "%")

@@ -9,8 +9,8 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.step import Check, DatedFolder, Need, step
 from poc_pipeline.publications.publication import Publication
-from poc_pipeline.registers.model import Register
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.tabular.model import Register
 
 MWH = Field("mwh", Type.INTEGER, "Energy.", "MWh", maximum=1000)
 PAISE = Field("amount_paise", Type.INTEGER, "Money.", "paise")

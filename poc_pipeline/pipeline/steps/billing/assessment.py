@@ -24,9 +24,9 @@ from poc_pipeline.registers.contracts import CONTRACTS
 from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import Parties, file_of
 from poc_pipeline.registers.payments import OPENING_BALANCES, RECEIPTS, checked_receipts
-from poc_pipeline.registers.reader import empty_register
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.store.schema import Table
+from poc_pipeline.tabular.reader import empty_register
 
 LINES = Table(
     "assessed_lines",

@@ -17,9 +17,9 @@ from poc_pipeline.pipeline.steps.common import MONTHLY_RULES, PARTIES, QUARTERLY
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, QUARTERLY, Scenario, StudyTables, stacked
 from poc_pipeline.rates.case_scaling import TOLERATED_MISS, missed_peaks, peaks_by_zone, scaled_to_peaks
 from poc_pipeline.rates.nodes import checked_bus_map
-from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.studies import BUS_MAP, SCENARIOS
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.spelling import fold
 
 AGREES_WITH_PYPSA = Check("agrees_with_pypsa", "PyPSA, solving the same case, finds the same flows.")
 MEETS_PEAKS = Check(

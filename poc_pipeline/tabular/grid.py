@@ -10,14 +10,14 @@ import pyarrow.parquet as pq
 
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.outputs.plain import unguard_formulas
-from poc_pipeline.registers.cells import Cells, matches
-from poc_pipeline.registers.delimited import DelimitedText
-from poc_pipeline.registers.furniture import data_rows
-from poc_pipeline.registers.numbers import decimal_marks_in
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.sheet import HEAD_ROWS, MAX_CELLS, MAX_COLUMNS, TEXT, Sheet, trimmed
-from poc_pipeline.registers.spreadsheet import is_workbook, read_sheets
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.cells import Cells, matches
+from poc_pipeline.tabular.data_rows import data_rows
+from poc_pipeline.tabular.delimited import DelimitedText
+from poc_pipeline.tabular.numbers import decimal_marks_in
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.sheet import HEAD_ROWS, MAX_CELLS, MAX_COLUMNS, TEXT, Sheet, trimmed
+from poc_pipeline.tabular.spreadsheet import is_workbook, read_sheets
 
 HeaderTest = Callable[[list[str]], bool | int]
 """Whether a row is the header. Given counts in place of truths, the first row with the highest wins."""

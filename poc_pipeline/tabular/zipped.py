@@ -10,14 +10,14 @@ import zipfile
 from xml.etree import ElementTree
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.marks import (
+from poc_pipeline.sources import Source
+from poc_pipeline.tabular.marks import (
     BUILT_IN_PERCENT_FORMATS,
     ERROR,
     UNCALCULATED,
     percent_text,
     shows_percent,
 )
-from poc_pipeline.sources import Source
 
 MAX_EXPANDED_BYTES = 1024**3
 MAX_SHEET_CELLS = 30_000_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.registers.rows import row_error
+from poc_pipeline.tabular.rows import row_error
 
 
 def refuse_rows(frame: pd.DataFrame, faulty: pd.Series, problem: Callable[[Any], str]) -> None:

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from poc_pipeline.money import rupees_text
-from poc_pipeline.registers.dates import parse_clock_times
-from poc_pipeline.registers.grid import read_grid
-from poc_pipeline.registers.model import Kind
 from poc_pipeline.sources import Source
-from poc_pipeline_tests.registers.support import column_csv, one_column, read, refusal
+from poc_pipeline.tabular.dates import parse_clock_times
+from poc_pipeline.tabular.grid import read_grid
+from poc_pipeline.tabular.model import Kind
+from poc_pipeline_tests.tabular.support import column_csv, one_column, read, refusal
 
 
 def values(kind, texts, name="value", header=None, separator=","):

@@ -7,9 +7,9 @@ import pytest
 import xlsxwriter
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.reader import read_register
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.reader import read_register
 
 CONTRACTS = Register(
     "contracts",

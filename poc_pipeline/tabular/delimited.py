@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.sheet import HEAD_ROWS, MAX_CELLS, TEXT, Sheet
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.sheet import HEAD_ROWS, MAX_CELLS, TEXT, Sheet
 
 _ALIGNED = "  "
 _SEPARATORS = (",", ";", "\t", "|", _ALIGNED)

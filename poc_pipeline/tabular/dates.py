@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from poc_pipeline.periods import IST, TIMEZONE
-from poc_pipeline.registers.cells import CellError, Cells, plain_spelling
+from poc_pipeline.tabular.cells import CellError, Cells, plain_spelling
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {

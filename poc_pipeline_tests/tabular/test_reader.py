@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers import delimited
-from poc_pipeline.registers.grid import read_grid
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.numbers import parse_numbers
-from poc_pipeline.registers.reader import blank_register_csv, empty_register
-from poc_pipeline.registers.rows import row_error
 from poc_pipeline.sources import Source
-from poc_pipeline_tests.registers.support import CONTRACTS, column_csv, one_column, read, refusal
+from poc_pipeline.tabular import delimited
+from poc_pipeline.tabular.grid import read_grid
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.numbers import parse_numbers
+from poc_pipeline.tabular.reader import blank_register_csv, empty_register
+from poc_pipeline.tabular.rows import row_error
+from poc_pipeline_tests.tabular.support import CONTRACTS, column_csv, one_column, read, refusal
 
 HEADER = "buyer,lta_mw,ytc_rs\n"
 GOA = "Goa,100.5,20000000\n"

@@ -8,11 +8,11 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from poc_pipeline.errors import InputError, PocError
-from poc_pipeline.registers.legacy_excel import Marks, sheet_marks
-from poc_pipeline.registers.marks import ERROR, MERGED, percent_text
-from poc_pipeline.registers.sheet import TEXT, Sheet
-from poc_pipeline.registers.zipped import check_extent, prepared
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.legacy_excel import Marks, sheet_marks
+from poc_pipeline.tabular.marks import ERROR, MERGED, percent_text
+from poc_pipeline.tabular.sheet import TEXT, Sheet
+from poc_pipeline.tabular.zipped import check_extent, prepared
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"

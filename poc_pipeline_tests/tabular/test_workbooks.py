@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers import zipped as zipped_module
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline_tests.registers.support import one_column, read, refusal, unzipped, workbook, zipped
+from poc_pipeline.tabular import zipped as zipped_module
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline_tests.tabular.support import one_column, read, refusal, unzipped, workbook, zipped
 
 HEADER = ["Buyer", "LTA (MW)", "YTC (Rs lakh)", "Share", "Start"]
 TABLE = [["Contracts"], [], HEADER, [101.0, 0.1 + 0.2, 1.1, 5, date(2019, 4, 1)], ["Goa", 2, 3, None, 43557]]

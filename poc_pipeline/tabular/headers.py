@@ -8,10 +8,10 @@ from difflib import SequenceMatcher
 from functools import cache
 
 from poc_pipeline.errors import InputError, did_you_mean, listing
-from poc_pipeline.registers.grid import Grid
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.units import (
+from poc_pipeline.tabular.grid import Grid
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.units import (
     RUPEE_SCALES,
     names_a_unit,
     rupee_scale,

@@ -9,17 +9,17 @@ import pyarrow as pa
 from poc_pipeline.errors import InputError, did_you_mean, listing
 from poc_pipeline.money import PAISE_PER_RUPEE, to_paise
 from poc_pipeline.outputs.plain import value_text, with_dates
-from poc_pipeline.registers.cells import Cells, matches, parse_flags, parse_text
-from poc_pipeline.registers.dates import parse_dates, parse_months, parse_times
-from poc_pipeline.registers.grid import Grid, NoHeaderError, read_grid
-from poc_pipeline.registers.headers import match_headers, named_columns, unit_of
-from poc_pipeline.registers.model import Column, Kind, Register
-from poc_pipeline.registers.names import fold
-from poc_pipeline.registers.numbers import parse_integers, parse_numbers, parse_paise
-from poc_pipeline.registers.rows import quoted, row_error
-from poc_pipeline.registers.sheet import TEXT
-from poc_pipeline.registers.units import names_a_unit, unit_words
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.cells import Cells, matches, parse_flags, parse_text
+from poc_pipeline.tabular.dates import parse_dates, parse_months, parse_times
+from poc_pipeline.tabular.grid import Grid, NoHeaderError, read_grid
+from poc_pipeline.tabular.headers import match_headers, named_columns, unit_of
+from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline.tabular.numbers import parse_integers, parse_numbers, parse_paise
+from poc_pipeline.tabular.rows import quoted, row_error
+from poc_pipeline.tabular.sheet import TEXT
+from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.units import names_a_unit, unit_words
 
 _NUMBER_PARSERS = {Kind.NUMBER: parse_numbers, Kind.INTEGER: parse_integers, Kind.PAISE: parse_paise}
 _OTHER_PARSERS = {

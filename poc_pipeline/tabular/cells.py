@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.outputs.plain import unguard_formulas
-from poc_pipeline.registers.marks import FAULT_PATTERN, fault_problem
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.sheet import TEXT, as_mask, trimmed
+from poc_pipeline.tabular.marks import FAULT_PATTERN, fault_problem
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.sheet import TEXT, as_mask, trimmed
 
 BLANK_WORDS = ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n")
 _LONGEST_VALUE = 100

@@ -6,10 +6,10 @@ from decimal import Decimal
 import numpy as np
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.registers.cells import BLANK_WORDS, matches
-from poc_pipeline.registers.numbers import loose_number
-from poc_pipeline.registers.rows import quoted
-from poc_pipeline.registers.sheet import Sheet
+from poc_pipeline.tabular.cells import BLANK_WORDS, matches
+from poc_pipeline.tabular.numbers import loose_number
+from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.sheet import Sheet
 
 _TOTAL = re.compile(r"((grand|sub|net|all india)[ -]?)?(totals?|sum)( ?\(.*\))? ?[:=.-]*", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"(sub[ -]?total|total (of|for))\b.+", re.IGNORECASE)

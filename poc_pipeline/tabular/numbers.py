@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from poc_pipeline.registers.cells import CellError, Cells, matches, plain_spelling
-from poc_pipeline.registers.units import RUPEE_SCALES, unit_words
+from poc_pipeline.tabular.cells import CellError, Cells, matches, plain_spelling
+from poc_pipeline.tabular.units import RUPEE_SCALES, unit_words
 
 MAX_WHOLE = 10**17
 

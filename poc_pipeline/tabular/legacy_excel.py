@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from poc_pipeline.registers.marks import BUILT_IN_PERCENT_FORMATS, shows_percent
+from poc_pipeline.tabular.marks import BUILT_IN_PERCENT_FORMATS, shows_percent
 
 _LAST_SECTOR = 0xFFFFFFFA
 _SMALL_SECTOR_BYTES = 64
