@@ -18,9 +18,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.corridor.files import allocate_files
-from poc_pipeline.access.corridor.requests import CATEGORIES
-from poc_pipeline.access.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.corridor.files import allocate_files
+from poc_pipeline.scheduling.corridor.requests import CATEGORIES
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
 from poc_pipeline.sources import read_sources
 
 REPEATS = 3

@@ -3,7 +3,7 @@ import re
 import pandas as pd
 import pytest
 
-from poc_pipeline_tests.access.files import write
+from poc_pipeline_tests.scheduling.files import write
 from poc_pipeline_tests.support import poc, shared
 
 # Shortfalls are 1, 36, 0; 9, 0, 0; and 20, 16, 2. So each stamp is half its shortfall.

@@ -7,8 +7,8 @@ import pytest
 from poc_pipeline.allocation.methods import Method
 from poc_pipeline.allocation.study import Options, Study
 from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline_tests.access.files import write
 from poc_pipeline_tests.network.grids import small_case
+from poc_pipeline_tests.scheduling.files import write
 from poc_pipeline_tests.support import poc
 
 

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.blocks import approval_blocks, with_corridor
-from poc_pipeline.access.corridor.requests import GNA
 from poc_pipeline.audit.explain.evidence import files, flag_marks, joined, parameters, row_place
 from poc_pipeline.audit.explain.meters import metered_mw, open_accounts
 from poc_pipeline.audit.explain.quantities import contracts
@@ -24,6 +22,8 @@ from poc_pipeline.rates.access import MW_DECIMALS, Access
 from poc_pipeline.registers.contracts import SHORT_TERM, checked_short_term
 from poc_pipeline.registers.parties import INJECTION
 from poc_pipeline.registers.payments import RECEIPTS, checked_receipts
+from poc_pipeline.scheduling.blocks import approval_blocks, with_corridor
+from poc_pipeline.scheduling.corridor.requests import GNA
 
 SURCHARGE = "deviation_surcharge"
 

@@ -32,10 +32,10 @@ def corridor(
     out: Annotated[Path | None, typer.Option(help="Write to a .csv, .parquet or .xlsx file.")] = None,
 ) -> None:
     """Share transfer capability among GNA and T-GNA requests, and name the limit that cut each."""
-    from poc_pipeline.access.corridor.files import allocate_files
-    from poc_pipeline.access.corridor.rules import CorridorRules
     from poc_pipeline.outputs.tables import check_table_paths, write_table
     from poc_pipeline.periods import Cadence, Period
+    from poc_pipeline.scheduling.corridor.files import allocate_files
+    from poc_pipeline.scheduling.corridor.rules import CorridorRules
     from poc_pipeline.sources import read_sources
 
     rules = CorridorRules.of({"reoffer": reoffer} | _counterflow_parameters(counterflow or []))
@@ -54,8 +54,8 @@ def corridor(
 
 
 def _counterflow_parameters(settings: list[str]) -> dict[str, float]:
-    from poc_pipeline.access.corridor.areas import EXPORT, IMPORT
-    from poc_pipeline.access.corridor.requests import CATEGORIES
+    from poc_pipeline.scheduling.corridor.areas import EXPORT, IMPORT
+    from poc_pipeline.scheduling.corridor.requests import CATEGORIES
 
     credited = [(category, direction) for category in CATEGORIES[1:] for direction in (IMPORT, EXPORT)]
     parameters: dict[str, float] = {}

@@ -32,9 +32,9 @@ def schedule(
     out: Annotated[Path | None, typer.Option(help="Write to a .csv, .parquet or .xlsx file.")] = None,
 ) -> None:
     """Work out what each contract injects, carries across regional boundaries and draws, net of losses."""
-    from poc_pipeline.access import schedule_files
-    from poc_pipeline.access.schedules import REGION_LINKS
     from poc_pipeline.outputs.tables import check_table_paths, write_table
+    from poc_pipeline.scheduling import schedule_files
+    from poc_pipeline.scheduling.schedules import REGION_LINKS
     from poc_pipeline.tabular.reader import read_if_given, read_register
 
     if region_links and not boundaries:

@@ -6,13 +6,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.blocks import refuse_wrong_references
-from poc_pipeline.access.corridor.areas import AREAS, EXPORT, IMPORT, Areas, read_area_rows, read_areas
-from poc_pipeline.access.corridor.day import allocate_day
-from poc_pipeline.access.corridor.requests import read_request_rows, read_requests
-from poc_pipeline.access.corridor.revisions import SCHEDULE, read_revision_rows, read_revisions
-from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.spans import block_starts, days_named, on_day
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Cadence, Period
 from poc_pipeline.pipeline.build import Build
@@ -20,6 +13,13 @@ from poc_pipeline.pipeline.step import Check, DatedFolder, Frames, step
 from poc_pipeline.pipeline.steps.common import PARTIES, mw
 from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
 from poc_pipeline.registers.parties import DICS, ZONES, Parties
+from poc_pipeline.scheduling.blocks import refuse_wrong_references
+from poc_pipeline.scheduling.corridor.areas import AREAS, EXPORT, IMPORT, Areas, read_area_rows, read_areas
+from poc_pipeline.scheduling.corridor.day import allocate_day
+from poc_pipeline.scheduling.corridor.requests import read_request_rows, read_requests
+from poc_pipeline.scheduling.corridor.revisions import SCHEDULE, read_revision_rows, read_revisions
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.spans import block_starts, days_named, on_day
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.tabular.validity import refuse_blank, refuse_rows

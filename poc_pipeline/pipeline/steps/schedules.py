@@ -2,9 +2,6 @@
 
 import pandas as pd
 
-from poc_pipeline.access.blocks import approval_blocks, contract_blocks, with_corridor
-from poc_pipeline.access.party_losses import with_party_losses
-from poc_pipeline.access.schedules import REGION_LINKS, boundary_totals, is_ex_bus, net_of_losses
 from poc_pipeline.errors import listing
 from poc_pipeline.periods import BLOCK as BLOCK_LENGTH
 from poc_pipeline.periods import BLOCKS_PER_HOUR, Cadence
@@ -19,6 +16,9 @@ from poc_pipeline.pipeline.steps.common import mw, number, read_parties, text
 from poc_pipeline.pipeline.steps.corridor import ALLOCATIONS, BLOCK, BLOCK_START, label
 from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
 from poc_pipeline.registers.parties import Parties
+from poc_pipeline.scheduling.blocks import approval_blocks, contract_blocks, with_corridor
+from poc_pipeline.scheduling.party_losses import with_party_losses
+from poc_pipeline.scheduling.schedules import REGION_LINKS, boundary_totals, is_ex_bus, net_of_losses
 from poc_pipeline.store.schema import Field, Table, Type
 
 NET_SCHEDULES = Table(

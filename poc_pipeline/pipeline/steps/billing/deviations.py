@@ -13,14 +13,14 @@ from poc_pipeline.errors import listing
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.access import (
+from poc_pipeline.pipeline.steps.billing.components import month_access, rated_and_added_access
+from poc_pipeline.pipeline.steps.common import DIC, PARTIES, QUARTERLY_RULES, SIDE, mw, read_parties, text
+from poc_pipeline.pipeline.steps.short_term import (
     SHORT_TERM_FOLDERS,
     SHORT_TERM_NEEDS,
     SHORT_TERM_REGISTERS,
     short_term_blocks,
 )
-from poc_pipeline.pipeline.steps.billing.components import month_access, rated_and_added_access
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, QUARTERLY_RULES, SIDE, mw, read_parties, text
 from poc_pipeline.registers.contracts import CONTRACTS
 from poc_pipeline.registers.parties import SIDES, WITHDRAWAL, Parties
 from poc_pipeline.store.schema import Field, Table, Type

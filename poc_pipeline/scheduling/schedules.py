@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import pandas as pd
 
-from poc_pipeline.access.blocks import BILATERAL_KIND, COLLECTIVE_KIND
-from poc_pipeline.access.rounding import tidy_mw
 from poc_pipeline.allocation.paths import Paths
 from poc_pipeline.errors import InputError
 from poc_pipeline.registers.names import Names
+from poc_pipeline.scheduling.blocks import BILATERAL_KIND, COLLECTIVE_KIND
+from poc_pipeline.scheduling.rounding import tidy_mw
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.rows import quoted
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.outputs.tables import write_table
-from poc_pipeline_tests.access.files import AREAS, corridor, write
+from poc_pipeline_tests.scheduling.files import AREAS, corridor, write
 from poc_pipeline_tests.support import poc
 
 CASE_3 = ["S1,gna,G2,S1,200,", "S3,advance,G2,S3,200,"]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.corridor.board import NEGLIGIBLE_MW, NO_LIMIT, Board, Reason
-from poc_pipeline.access.corridor.requests import CATEGORIES, COLLECTIVE, EXIGENCY
-from poc_pipeline.access.corridor.sharing import by_exchange, by_time, in_proportion
+from poc_pipeline.scheduling.corridor.board import NEGLIGIBLE_MW, NO_LIMIT, Board, Reason
+from poc_pipeline.scheduling.corridor.requests import CATEGORIES, COLLECTIVE, EXIGENCY
+from poc_pipeline.scheduling.corridor.sharing import by_exchange, by_time, in_proportion
 from poc_pipeline.tabular.spelling import fold
 
 

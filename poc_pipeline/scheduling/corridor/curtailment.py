@@ -4,8 +4,8 @@ from itertools import count
 
 import numpy as np
 
-from poc_pipeline.access.corridor.board import NEGLIGIBLE_MW, Board, Reason
-from poc_pipeline.access.corridor.requests import ADVANCE, DAY_AHEAD, EXIGENCY, GNA, REAL_TIME
+from poc_pipeline.scheduling.corridor.board import NEGLIGIBLE_MW, Board, Reason
+from poc_pipeline.scheduling.corridor.requests import ADVANCE, DAY_AHEAD, EXIGENCY, GNA, REAL_TIME
 
 CUT_FIRST_TO_LAST = (EXIGENCY, ADVANCE, REAL_TIME, DAY_AHEAD, GNA)
 # A cut takes counterflow from other limits, whose cuts take more. Where that feeds on itself, credit ends.

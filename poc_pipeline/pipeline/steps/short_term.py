@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from poc_pipeline.access.blocks import approval_blocks, with_corridor
-from poc_pipeline.access.corridor.requests import GNA
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Need
 from poc_pipeline.pipeline.steps.corridor import ALLOCATIONS, REQUEST_FILES, days_with_requests
 from poc_pipeline.registers.contracts import SHORT_TERM, checked_short_term
 from poc_pipeline.registers.parties import Parties
+from poc_pipeline.scheduling.blocks import approval_blocks, with_corridor
+from poc_pipeline.scheduling.corridor.requests import GNA
 
 SHORT_TERM_NEEDS = (Need(ALLOCATIONS.name),)
 SHORT_TERM_REGISTERS = (SHORT_TERM,)

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from poc_pipeline_tests.access.files import write
+from poc_pipeline_tests.scheduling.files import write
 from poc_pipeline_tests.support import poc
 
 OWN = "contract,kind,mw,injection_loss_pct,drawal_loss_pct"

@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.corridor.allocation import allocate, unblocked_mw
-from poc_pipeline.access.corridor.areas import Areas
-from poc_pipeline.access.corridor.board import Board, Reason
-from poc_pipeline.access.corridor.requests import GNA, requests_on
-from poc_pipeline.access.corridor.revisions import Reviser
-from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.rounding import tidy_mw
-from poc_pipeline.access.spans import BLOCKS, block_mask
+from poc_pipeline.scheduling.corridor.allocation import allocate, unblocked_mw
+from poc_pipeline.scheduling.corridor.areas import Areas
+from poc_pipeline.scheduling.corridor.board import Board, Reason
+from poc_pipeline.scheduling.corridor.requests import GNA, requests_on
+from poc_pipeline.scheduling.corridor.revisions import Reviser
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.rounding import tidy_mw
+from poc_pipeline.scheduling.spans import BLOCKS, block_mask
 
 REASONS = ["" if reason is Reason.NONE else reason.name.lower() for reason in Reason]
 _DESCRIBING = ["id", "category", "from_area", "to_area", "seller", "buyer", "contract"]

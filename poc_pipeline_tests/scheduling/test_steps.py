@@ -12,9 +12,9 @@ from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.step import step
-from poc_pipeline.pipeline.steps import access, schedules
+from poc_pipeline.pipeline.steps import schedules, short_term
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
-from poc_pipeline_tests.access.files import AREAS, HEADER, write
+from poc_pipeline_tests.scheduling.files import AREAS, HEADER, write
 
 DAY = Period(date(2019, 4, 2), Cadence.DAY)
 REQUESTS = f"""{HEADER},date,block,seller,contract
@@ -45,12 +45,12 @@ def short_term_of_april(folder):
         Cadence.MONTH,
         "billing",
         tables=[],
-        needs=access.SHORT_TERM_NEEDS,
-        registers=[*PARTIES, *access.SHORT_TERM_REGISTERS],
-        dated_folders=access.SHORT_TERM_FOLDERS,
+        needs=short_term.SHORT_TERM_NEEDS,
+        registers=[*PARTIES, *short_term.SHORT_TERM_REGISTERS],
+        dated_folders=short_term.SHORT_TERM_FOLDERS,
     )
     def reader(build):
-        return access.short_term_blocks(build, build.period, read_parties(build))
+        return short_term.short_term_blocks(build, build.period, read_parties(build))
 
     inputs = LiveInputs(DataRoot.open(folder), catalog())
     blocks = reader.calculate(Build(reader, DAY.within(Cadence.MONTH), inputs, catalog(), lambda *_: None))

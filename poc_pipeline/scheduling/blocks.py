@@ -5,10 +5,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.corridor.requests import COLLECTIVE, GNA
-from poc_pipeline.access.spans import block_starts
 from poc_pipeline.periods import BLOCK, Period
 from poc_pipeline.registers.parties import in_force
+from poc_pipeline.scheduling.corridor.requests import COLLECTIVE, GNA
+from poc_pipeline.scheduling.spans import block_starts
 from poc_pipeline.tabular.rows import quoted
 from poc_pipeline.tabular.spelling import fold
 from poc_pipeline.tabular.validity import refuse_rows

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from poc_pipeline.access.corridor.areas import Areas
-from poc_pipeline.access.corridor.requests import CATEGORIES
-from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.spans import block_mask
+from poc_pipeline.scheduling.corridor.areas import Areas
+from poc_pipeline.scheduling.corridor.requests import CATEGORIES
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.spans import block_mask
 from poc_pipeline.tabular.rows import quoted, row_error
 
 # A watt: anything less is rounding.

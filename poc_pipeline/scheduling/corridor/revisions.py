@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.corridor.areas import EXPORT, IMPORT, Areas, optional_mw
-from poc_pipeline.access.corridor.board import NEGLIGIBLE_MW, NO_LIMIT, Board, Reason
-from poc_pipeline.access.corridor.curtailment import curtail
-from poc_pipeline.access.corridor.requests import COLLECTIVE, GNA
-from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.spans import SPAN_COLUMNS, block_mask, block_starts, on_day, with_spans
 from poc_pipeline.errors import did_you_mean
 from poc_pipeline.periods import BLOCK
+from poc_pipeline.scheduling.corridor.areas import EXPORT, IMPORT, Areas, optional_mw
+from poc_pipeline.scheduling.corridor.board import NEGLIGIBLE_MW, NO_LIMIT, Board, Reason
+from poc_pipeline.scheduling.corridor.curtailment import curtail
+from poc_pipeline.scheduling.corridor.requests import COLLECTIVE, GNA
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.spans import SPAN_COLUMNS, block_mask, block_starts, on_day, with_spans
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.reader import read_register

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from poc_pipeline.access.spans import SPAN_COLUMNS, block_mask, on_day, with_spans
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.registers.contracts import MAX_MW
 from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import file_of
+from poc_pipeline.scheduling.spans import SPAN_COLUMNS, block_mask, on_day, with_spans
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.grid import read_grid
 from poc_pipeline.tabular.headers import named_columns

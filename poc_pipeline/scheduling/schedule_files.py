@@ -6,10 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.blocks import BILATERAL_KIND, COLLECTIVE_KIND
-from poc_pipeline.access.party_losses import ENDS
-from poc_pipeline.access.schedules import FIGURES, boundary_totals, is_ex_bus, net_of_losses
-from poc_pipeline.access.spans import (
+from poc_pipeline.errors import InputError
+from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.registers.contracts import MAX_MW
+from poc_pipeline.registers.names import Names
+from poc_pipeline.registers.parties import SIDES, file_of
+from poc_pipeline.rules.book import RuleBook
+from poc_pipeline.rules.parameters import rule_sets
+from poc_pipeline.scheduling.blocks import BILATERAL_KIND, COLLECTIVE_KIND
+from poc_pipeline.scheduling.party_losses import ENDS
+from poc_pipeline.scheduling.schedules import FIGURES, boundary_totals, is_ex_bus, net_of_losses
+from poc_pipeline.scheduling.spans import (
     BLOCKS,
     SPAN_COLUMNS,
     block_mask,
@@ -18,13 +25,6 @@ from poc_pipeline.access.spans import (
     refuse_too_many_rows,
     with_spans,
 )
-from poc_pipeline.errors import InputError
-from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.registers.contracts import MAX_MW
-from poc_pipeline.registers.names import Names
-from poc_pipeline.registers.parties import SIDES, file_of
-from poc_pipeline.rules.book import RuleBook
-from poc_pipeline.rules.parameters import rule_sets
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.rows import quoted
 from poc_pipeline.tabular.spelling import fold

@@ -6,11 +6,11 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.access.corridor.areas import Areas, optional_mw
-from poc_pipeline.access.spans import SPAN_COLUMNS, cells_of, on_day, with_spans
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import IST, TIMEZONE
 from poc_pipeline.registers.contracts import MAX_MW
+from poc_pipeline.scheduling.corridor.areas import Areas, optional_mw
+from poc_pipeline.scheduling.spans import SPAN_COLUMNS, cells_of, on_day, with_spans
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.dates import parse_clock_times, parse_times
 from poc_pipeline.tabular.model import Column, Kind, Register

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from poc_pipeline.access.corridor.areas import read_areas
-from poc_pipeline.access.corridor.day import allocate_day
-from poc_pipeline.access.corridor.requests import read_requests
-from poc_pipeline.access.corridor.revisions import read_revisions
-from poc_pipeline.access.corridor.rules import CorridorRules
-from poc_pipeline.access.spans import days_named, refuse_too_many_rows
 from poc_pipeline.errors import InputError
+from poc_pipeline.scheduling.corridor.areas import read_areas
+from poc_pipeline.scheduling.corridor.day import allocate_day
+from poc_pipeline.scheduling.corridor.requests import read_requests
+from poc_pipeline.scheduling.corridor.revisions import read_revisions
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.spans import days_named, refuse_too_many_rows
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.validity import refuse_rows
 

@@ -8,11 +8,11 @@ from fractions import Fraction
 import pandas as pd
 import pytest
 
-from poc_pipeline.access.corridor.areas import read_areas
-from poc_pipeline.access.corridor.day import allocate_day
-from poc_pipeline.access.corridor.requests import CATEGORIES, read_requests
-from poc_pipeline.access.corridor.revisions import read_revisions
-from poc_pipeline.access.corridor.rules import CorridorRules
+from poc_pipeline.scheduling.corridor.areas import read_areas
+from poc_pipeline.scheduling.corridor.day import allocate_day
+from poc_pipeline.scheduling.corridor.requests import CATEGORIES, read_requests
+from poc_pipeline.scheduling.corridor.revisions import read_revisions
+from poc_pipeline.scheduling.corridor.rules import CorridorRules
 from poc_pipeline.sources import Source
 
 DAY = date(2023, 10, 2)

@@ -1,6 +1,6 @@
 import pytest
 
-from poc_pipeline_tests.access.files import corridor, write
+from poc_pipeline_tests.scheduling.files import corridor, write
 
 AREAS = "area,parent,import_ttc_mw,export_ttc_mw,trm_mw\nIn,,510,,10\nOut,,,,\nFar,,,,\n"
 REQUESTS = [
