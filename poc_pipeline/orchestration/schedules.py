@@ -10,6 +10,7 @@ from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.planning import has_files
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.steps.schedules import has_listed_deals
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Timetable:
 
 # Each tick comes after the ticks of all the periods that its own period reads.
 TIMETABLES = {
-    Cadence.DAY: Timetable("daily", "0 18 * * *", 1, "At 18:00, tomorrow, if any file covers it."),
+    Cadence.DAY: Timetable("daily", "0 18 * * *", 1, "At 18:00, tomorrow, if it has power to schedule."),
     Cadence.WEEK: Timetable(
         "weekly", "0 6 * * 4", -1, "On Thursday at 06:00, the week that ended on Sunday."
     ),
@@ -56,8 +57,10 @@ def schedule_of(root: DataRoot, steps: Catalog, cadence: Cadence) -> dg.Schedule
         period = Period.containing(cadence, today).shifted(timetable.shift)
         if not root.includes(period):
             return dg.SkipReason(f"The {period} is outside the data root. Move end in poc.toml to go on.")
-        if cadence is Cadence.DAY and not has_files(steps, LiveInputs(root, steps), period):
-            return dg.SkipReason(f"No file covers the {period}.")
+        if cadence is Cadence.DAY:
+            inputs = LiveInputs(root, steps)
+            if not has_files(steps, inputs, period) and not has_listed_deals(period, inputs, steps):
+                return dg.SkipReason(f"No contract, approval or corridor file covers the {period}.")
         return dg.RunRequest(partition_key=period.key, tags=policy.tags)
 
     return tick

@@ -143,10 +143,12 @@ def test_schedules_tick_in_indian_time_and_ask_for_the_right_partition(
     assert schedule.default_status is dg.DefaultScheduleStatus.RUNNING
 
 
-def test_the_daily_schedule_asks_for_tomorrow_if_a_file_covers_it(demo_root):
+def test_the_daily_schedule_asks_for_tomorrow_if_it_has_power_to_schedule(demo_root):
     definitions = build_definitions(DataRoot.open(demo_root))
     schedule = definitions.resolve_schedule_def("daily")
     assert requested(definitions, schedule, ist("2019-05-26 18:00")) == ["2019-05-27"]
+    # No corridor file covers this one, but long-term contracts run every day.
+    assert requested(definitions, schedule, ist("2019-05-01 18:00")) == ["2019-05-02"]
 
 
 def test_each_period_is_asked_for_once_and_after_the_periods_that_it_reads(root, definitions):

@@ -2,10 +2,12 @@
 
 import pandas as pd
 
-from poc_pipeline.errors import listing
+from poc_pipeline.errors import PocError, listing
 from poc_pipeline.periods import BLOCK as BLOCK_LENGTH
-from poc_pipeline.periods import BLOCKS_PER_HOUR, Cadence
-from poc_pipeline.pipeline.build import Build
+from poc_pipeline.periods import BLOCKS_PER_HOUR, Cadence, Period
+from poc_pipeline.pipeline.build import Build, unwatched
+from poc_pipeline.pipeline.catalog import Catalog
+from poc_pipeline.pipeline.inputs import Inputs
 from poc_pipeline.pipeline.step import Frames, step
 from poc_pipeline.pipeline.steps.applied_losses import (
     APPLIED_LOSS_NEEDS,
@@ -86,6 +88,18 @@ def net_schedules(build: Build) -> Frames:
     links = build.register(REGION_LINKS, required=False)
     boundaries = boundary_totals(schedules, links, parties.region_names, ["block", "block_start"])
     return {NET_SCHEDULES.name: schedules, BOUNDARY_SCHEDULES.name: boundaries}
+
+
+def has_listed_deals(day: Period, inputs: Inputs, steps: Catalog) -> bool:
+    """Whether a contract or a short-term approval has power to schedule on a day."""
+    build = Build(net_schedules, day, inputs, steps, unwatched)
+    try:
+        if all(build.register(deals, required=False).empty for deals in (CONTRACTS, SHORT_TERM)):
+            return False
+        return not _listed_deals(build, read_parties(build)).empty
+    except PocError:
+        # The day's run will say what is wrong with the registers, where a skip would hide it.
+        return True
 
 
 def _listed_deals(build: Build, parties: Parties) -> pd.DataFrame:
