@@ -87,3 +87,18 @@ def test_a_zone_added_after_losses_are_declared_takes_the_normal_slab(demo_copy)
     applied = poc_pipeline.query("FROM net_schedules WHERE contract = 'W'", demo_copy)["injection_loss_pct"]
     weekly = poc_pipeline.query("FROM weekly_losses WHERE region = 'NR' AND week = '2019-05-13'", demo_copy)
     assert applied.tolist() == pytest.approx([weekly["loss_pct"].item() / 2] * 96)
+
+
+def test_the_loss_slabs_are_published_with_their_moderation_factors(demo_root):
+    folder = demo_root / "reports/quarters/2019-Q2"
+    sheets = pd.read_excel(folder / "loss-slabs.xlsx", None, engine="calamine")
+    north = sheets["Moderation factors"].set_index("region").loc["NR"]
+    factor = north["annual_loss_pct"] / (100 * north["study_loss_mw"] / north["injection_mw"])
+    assert north["moderation_factor"] == pytest.approx(factor)
+    assert f">{factor:.3f}<" in (folder / "loss-slabs.html").read_text(encoding="utf-8")
+    # A reader can get from the study's loss to the slab with nothing but the notice.
+    slabs = sheets["Loss slabs"].query("region == 'NR' and mw > 0")
+    modified_pct = slabs["study_loss_pct"] * factor
+    steps = ((modified_pct - modified_pct @ slabs["mw"] / slabs["mw"].sum()) / 0.25).round().clip(-4, 4)
+    assert slabs["slab"].tolist() == (steps + 5).tolist()
+    assert set(slabs.loc[steps > 0, "level"]) == {"high"}

@@ -1,3 +1,4 @@
+import io
 from datetime import date
 
 import pandas as pd
@@ -14,6 +15,7 @@ from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.step import step
 from poc_pipeline.pipeline.steps import schedules, short_term
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
+from poc_pipeline.publications.drawal_schedules import render_drawal_schedules
 from poc_pipeline_tests.scheduling.files import AREAS, HEADER, write
 
 DAY = Period(date(2019, 4, 2), Cadence.DAY)
@@ -215,3 +217,52 @@ def test_a_revision_made_on_the_eve_with_no_date_is_not_lost(folder):
     write(folder, "inputs/corridor/revisions/2.csv", "kind,made_at,id,mw\nschedule,2019-04-01 22:00,A,0\n")
     with pytest.raises(PocError, match=r"row 2: .* Give the revision's date"):
         build_day(folder, day=DAY.shifted(-1))
+
+
+def test_a_day_with_no_corridor_file_has_deals_while_a_contract_or_an_approval_holds(folder):
+    def has_deals():
+        return schedules.has_listed_deals(DAY, LiveInputs(DataRoot.open(folder), catalog()), catalog())
+
+    contracts = "contract,kind,seller,buyer,mw,start,end\nC,lta,G2,S1,10,2019-01-01,{}\n"
+    assert not has_deals()
+    write(folder, "inputs/registers/contracts.csv", contracts.format("2019-04-02"))
+    assert has_deals()
+    write(folder, "inputs/registers/contracts.csv", contracts.format("2019-04-01"))
+    assert not has_deals()
+    approvals = "approval,kind,seller,buyer,mw,start,end\nT,bilateral,G2,S3,8,2019-04-02 23:45,2019-04-04\n"
+    write(folder, "inputs/registers/short_term.csv", approvals)
+    assert has_deals()
+    write(folder, "inputs/registers/short_term.csv", approvals.replace("S3", "Nobody"))
+    assert has_deals(), "a run must report the slip"
+
+
+def test_a_drawees_schedule_is_the_example_of_clause_6_2_2(folder, monkeypatch):
+    """A has 25 MW of each of X, Y and Z, whose losses are 1%, 2% and 3%. Its own is 2%."""
+    zones = {"zone": ["X", "Y", "Z", "<A>"], "side": ["injection"] * 3 + ["withdrawal"]}
+    losses = pd.DataFrame(zones).assign(loss_pct=[1, 2, 3, 2])
+    monkeypatch.setattr(schedules, "losses_applied_in", lambda *_: losses)
+    (folder / "inputs/corridor/requests/2.csv").unlink()
+    registers = {
+        "zones": "zone,region\nX,R1\nY,R1\nZ,R2\n<A>,R1\n",
+        "dics": "dic,kind\nX,generator\nY,generator\nZ,generator\n<A>,state\n",
+        "contracts": "contract,kind,seller,buyer,mw,start\n1,lta,X,<A>,25,2019-01-01\n"
+        "2,lta,Y,<A>,25,2019-01-01\n3,lta,Z,<A>,20,2019-01-01\n4,mtoa,Z,<A>,5,2019-01-01\n",
+        "short_term": "approval,kind,seller,buyer,mw,start,end\n"
+        "P,collective,,<A>,10,2019-04-02 00:15,2019-04-02 00:30\n"
+        "S,collective,X,,10,2019-04-02 00:15,2019-04-02 00:30\n",
+    }
+    for name, text in registers.items():
+        write(folder, f"inputs/registers/{name}.csv", text)
+    build_day(folder)
+    build_day(folder, "net_schedules")
+    files = dict(render_drawal_schedules(DataRoot.open(folder), DAY))
+    sheet = pd.read_excel(io.BytesIO(files.pop("drawal-schedules.xlsx")), "<A>", engine="calamine")
+    sellers = ["X, ex-bus", "Y, ex-bus", "Z, ex-bus", "Power exchange, at the periphery"]
+    assert list(sheet) == ["block", "from", *sellers, "Total loss", "Net drawal"]
+    # 25 × (0.99 + 0.98 + 0.97) × 0.98 = 72.03, and 10 × 0.98 more in the second block.
+    assert sheet.iloc[0].tolist() == [1, "00:00", 25, 25, 25, 0, 2.97, 72.03]
+    assert sheet.iloc[1].tolist() == [2, "00:15", 25, 25, 25, 10, 3.17, 81.83]
+    assert len(sheet) == 96
+    (page,) = files.values()
+    assert "of &lt;A&gt; for 2 Apr 2019" in page
+    assert ">1,731.17<" in page  # 72.03 × 24 + 9.8 / 4 MWh
