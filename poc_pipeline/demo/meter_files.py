@@ -14,7 +14,7 @@ from poc_pipeline.demo.meter_plan import MeterPlan
 from poc_pipeline.demo.timeline import BLOCK_STARTS, seeded
 from poc_pipeline.meters.pairs import PT_SECONDARY_KV
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
-from poc_pipeline.periods import BLOCKS_PER_HOUR, Period
+from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Period
 
 FULL_LOAD_WH = 45.0
 # Well inside accuracy class 0.2S: each meter's standing error, and that of each reading.
@@ -84,12 +84,15 @@ class MeterFiles:
         blocks = np.flatnonzero((BLOCK_STARTS.date >= week.start) & (BLOCK_STARTS.date < week.stop))
         wh, serials = self._readings_wh(week, blocks), self.master["meter"].to_numpy()
         frequency_hz = seeded(f"frequency {week}").normal(49.99, 0.04, len(blocks))
+        varh = _reactive_varh(week, wh)
         regions = np.array([meter.region for meter in self.plan.meters])
         for region in self.plan.flows.grid.regions:
             rows = np.flatnonzero(regions == region)
             for number, first in enumerate(range(0, len(rows), METERS_IN_A_FILE), 1):
                 chosen = rows[first : first + METERS_IN_A_FILE]
-                text = weekly_text(serials[chosen].tolist(), week.start, wh[chosen], frequency_hz)
+                text = weekly_text(
+                    serials[chosen].tolist(), week.start, wh[chosen], frequency_hz, varh[chosen]
+                )
                 yield f"{week.label}/{region}-{number}.npc", text
 
     def _readings_wh(self, week: Period, blocks: np.ndarray) -> np.ndarray:
@@ -101,3 +104,9 @@ class MeterFiles:
         in_fault = (BLOCK_STARTS[blocks] >= FAULT_START) & (BLOCK_STARTS[blocks] < FAULT_END)
         wh[np.ix_(master["location"] == self.plan.faulty, in_fault)] *= FAULT_FACTOR
         return wh
+
+
+def _reactive_varh(week: Period, wh: np.ndarray) -> np.ndarray:
+    """Meters × days × high and low voltage. VArs follow the power at low voltage, and oppose it at high."""
+    daily_wh = wh.reshape(len(wh), -1, BLOCKS_PER_DAY).sum(axis=2, keepdims=True)
+    return daily_wh * seeded(f"voltage {week}").uniform([-0.02, 0], [0.01, 0.03], (*daily_wh.shape[:2], 2))

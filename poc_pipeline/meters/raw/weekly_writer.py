@@ -15,11 +15,16 @@ _RULE = b"-" * 60 + b"\r\n"
 
 
 def weekly_text(
-    meters: Sequence[str], first_day: date, wh: np.ndarray, frequency_hz: np.ndarray | float = 50.0
+    meters: Sequence[str],
+    first_day: date,
+    wh: np.ndarray,
+    frequency_hz: np.ndarray | float = 50.0,
+    varh: np.ndarray | float = 0.0,
 ) -> bytes:
     """One file. `wh` is meters × the blocks of whole days, and is rounded to 0.01 Wh as a meter does.
 
     `frequency_hz` is one figure, one for each block, or one for each reading.
+    `varh` is meters × days × the reactive energy at high and at low voltage.
     """
     if wh.shape[0] != len(meters) or wh.shape[1] % BLOCKS_PER_DAY or not np.isfinite(wh).all():
         raise ValueError("wh must be finite, with a row for each meter and 96 columns for each day")
@@ -28,7 +33,9 @@ def weekly_text(
     codes = np.clip(np.rint((np.asarray(frequency_hz) - 49.5) * 100), 0, 99).astype(np.int64)
     days = _rows(hundredths, np.broadcast_to(codes, wh.shape)).reshape(len(meters), day_count, -1)
     daily_wh = hundredths.reshape(len(meters), day_count, BLOCKS_PER_DAY).sum(axis=2) / 100
-    registers = np.pad(daily_wh.cumsum(axis=1), ((0, 0), (1, 0))) + _OPENING_REGISTER_WH
+    changes = np.dstack([daily_wh, np.broadcast_to(varh, (*daily_wh.shape, 2))])
+    registers = np.pad(changes.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+    registers[..., 0] += _OPENING_REGISTER_WH
     dates = [f"{first_day + timedelta(days=day):%d-%m-%y}" for day in range(day_count + 1)]
     opening = f"WEEK FROM 0000 HRS OF {dates[0]} TO 0000 HRS OF {dates[-1]}\r\n".encode()
     parts = []
@@ -36,8 +43,9 @@ def weekly_text(
         meters, days, (registers.round(1) % REGISTER_ROLLOVER).tolist(), strict=True
     ):
         parts.append(opening)
-        for day, register in enumerate(readings):
-            parts.append(f"{meter}    {register:07.1f}    00000.0    00000.0    {dates[day]}\r\n".encode())
+        for day, at_midnight in enumerate(readings):
+            header = [meter, *(f"{register:07.1f}" for register in at_midnight), dates[day]]
+            parts.append(f"{'    '.join(header)}\r\n".encode())
             parts.append(rows[day].tobytes() if day < day_count else _RULE)
     return b"".join(parts)
 
