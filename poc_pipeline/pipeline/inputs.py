@@ -41,6 +41,13 @@ class Standing:
     reason: str = ""
 
 
+class StaleError(NotReadyError):
+    def __init__(self, asset: str, period: Period, reason: str) -> None:
+        super().__init__(f"{asset} for the {period} is stale: {reason}. Run `poc rebuild`.")
+        self.asset = asset
+        self.period = period
+
+
 class LiveInputs:
     """A data root at one moment. Make a new one after anything is published."""
 
@@ -54,9 +61,7 @@ class LiveInputs:
     def revision(self, step: Step, period: Period) -> Manifest | None:
         standing = self.standing(step, period)
         if standing.state == "stale":
-            raise NotReadyError(
-                f"{step.name} for the {period} is stale: {standing.reason}. Run `poc rebuild`."
-            )
+            raise StaleError(step.name, period, standing.reason)
         return standing.manifest
 
     def files(self, step: Step, query: Query) -> tuple[InputFile, ...]:
