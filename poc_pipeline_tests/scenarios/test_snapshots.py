@@ -113,7 +113,8 @@ def test_six_scenarios_split_a_lines_cost_by_flow_times_hours(tmp_path):
     options = "--line-costs", write(tmp_path / "costs.csv", f"from_bus,to_bus,cost_rs\n1,2,{200 * mwh}\n")
     options += "--method", "marginal", "--zones-by", "bus"
     capacity = write(
-        tmp_path / "mw.csv", "zone,side,month,period,forecast_mw\nBus 2,withdrawal,2019-03,peak,100\n"
+        tmp_path / "mw.csv",
+        "zone,side,month,period,forecast_mw,energy_mwh\nBus 2,withdrawal,2019-03,peak,90,1\n",
     )
     results = Results("study", tmp_path / "year", tmp_path / "out", *options, "--chargeable", capacity)
     rates = results["scenario_rates"]
@@ -121,7 +122,8 @@ def test_six_scenarios_split_a_lines_cost_by_flow_times_hours(tmp_path):
     assert list(rates[HOURLY_RATE]) == pytest.approx([10] * 14)
     assert rates["charge_rs"][0] == pytest.approx(100 * 100 * 976)
     assert results["rate_matrix"].loc[0, "Bus 2"] == pytest.approx(20)
-    assert list(results["monthly_charges"]["amount_paise"]) == [10 * 100_000 * 976 // 4] * 4
+    assert list(results["monthly_charges"]["amount_paise"]) == [10 * 90_000 * 976 // 4] * 4
+    assert results["common_charges"]["amount_paise"].item() == 10 * 10_000 * 976
 
     capped = Results("study", tmp_path / "year", tmp_path / "capped", *options, "--cap", "Bus 1=4")
     assert list(capped["scenario_rates"][HOURLY_RATE]) == pytest.approx([4] * 7 + [16] * 7)

@@ -112,6 +112,7 @@ def study(
     )
 
     from poc_pipeline.scenarios.caps import parse_cap
+    from poc_pipeline.scenarios.common_charge import common_charges
     from poc_pipeline.scenarios.seasonal_charges import CHARGEABLE, monthly_charges
     from poc_pipeline.scenarios.seasons import RS_PER_MW_YEAR, names_the_year
     from poc_pipeline.scenarios.snapshots import Plan, run
@@ -131,6 +132,10 @@ def study(
         tables = study_tables(results, seasons, audit is Audit.FULL)
     if capacity is not None:
         tables["monthly_charges"] = monthly_charges(capacity, tables["scenario_rates"])
+        if capacity["energy_mwh"].notna().any():
+            tables["common_charges"] = common_charges(
+                capacity, tables["scenario_rates"], tables["monthly_charges"]
+            )
     if suggest_zones is not None:
         from poc_pipeline.scenarios.suggested_zones import suggested_zones
 
