@@ -75,12 +75,26 @@ def registers():
         yield table(["Column", "Type", "Meaning"], rows)
 
 
-def values(parameter):
-    steps = (
-        f"`{str(value).lower()}`" + ("" if first_day == date.min else f" from {first_day}")
-        for first_day, value in parameter.timeline
+def dated_values(timeline, basis):
+    def mark(own):
+        return "" if own == "source" else f" *{own}*"
+
+    is_mixed = any(each.basis not in (None, basis) for each in timeline)
+    texts = (
+        f"`{str(each.value).lower()}`"
+        + ("" if each.first_day == date.min else f" from {each.first_day}")
+        + (mark(each.basis or basis) if is_mixed else "")
+        for each in timeline
     )
-    return "; ".join(steps) + ("" if parameter.basis == "source" else f" *{parameter.basis}*")
+    return "; ".join(texts) + ("" if is_mixed else mark(basis))
+
+
+def values(parameter):
+    text = dated_values(parameter.timeline, parameter.basis)
+    if not parameter.before:
+        return text
+    reach = "corrects issued months" if parameter.reaches_back else "spares issued months"
+    return f"{text}. Was {dated_values(parameter.before, 'unconfirmed')}; [the change](upgrades.md) {reach}"
 
 
 def meaning(parameter):
@@ -95,7 +109,8 @@ def parameters():
     yield "# Parameters"
     yield WRITTEN
     yield (
-        "Values marked *choice* or *unconfirmed* are [interpretations](interpretations.md). "
+        "Values marked *data*, *reported*, *choice* or *unconfirmed* are "
+        "[interpretations](interpretations.md). "
         "`poc rules` shows those in force on a day, with their clauses, and "
         "[poc.toml](inputs.md#settings) overrides any of them."
     )

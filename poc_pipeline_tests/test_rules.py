@@ -39,9 +39,17 @@ def test_every_parameter_is_described_and_within_its_own_bounds():
     for rules in rule_sets().values():
         for parameter in rules.parameters.values():
             assert parameter.description
-            assert parameter.basis in ("source", "choice", "unconfirmed")
-            assert parameter.clause or parameter.basis != "source", parameter.name
-            assert not any(parameter.objection_to(value) for _, value in parameter.timeline)
+            for each in (*parameter.timeline, *parameter.before):
+                basis = each.basis or parameter.basis
+                assert basis in ("source", "data", "reported", "choice", "unconfirmed")
+                assert each.clause or parameter.clause or basis != "source", parameter.name
+                assert not parameter.objection_to(each.value)
+            if parameter.reaches_back:
+                confirmed = {each.basis or parameter.basis for each in parameter.timeline} & {
+                    "source",
+                    "data",
+                }
+                assert confirmed, f"{parameter.name} would re-bill the past on a guess"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

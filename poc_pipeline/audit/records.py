@@ -85,7 +85,7 @@ class Record:
     def rows_at(self, name: str, block: pd.Timestamp) -> pd.DataFrame:
         """The rows of one of its tables for one block."""
         if (name, block) not in self._blocks:
-            if self.manifest.tables[name].rows > _MOST_ROWS_KEPT:
+            if self.manifest.row_count(name) > _MOST_ROWS_KEPT:
                 rows = self.revision.table(name, filters=[("block_start", "==", block)])
             else:
                 rows = self.table(name)[self.table(name)["block_start"] == block]

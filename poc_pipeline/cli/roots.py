@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 
 def open_with_warnings(data: Path | None) -> "DataRoot":
     from poc_pipeline.pipeline.catalog import catalog
-    from poc_pipeline.pipeline.oversights import oversights
     from poc_pipeline.pipeline.root import DataRoot
+    from poc_pipeline.pipeline.root_checks import root_warnings
 
     root = DataRoot.open(data)
-    for text in oversights(root, catalog()):
+    for text in root_warnings(root, catalog()):
         note(f"Warning: {text}")
     return root

@@ -62,7 +62,7 @@ class AssetFactory:
             deps=dependencies(step.needs),
             metadata=column_schemas(step),
             # Without one, Dagster takes every run for new code.
-            code_version=code_version(),
+            code_version=str(step.version),
             skippable=True,
         )
 

@@ -57,8 +57,8 @@ def revision_metadata(root: DataRoot, step: Step, manifest: Manifest, outcome: s
     ]
     return {
         "summary": dg.MetadataValue.md("\n\n".join(filter(None, sections))),
-        ROW_COUNT: manifest.tables[first.name].rows,
-        **{f"{table.name} rows": manifest.tables[table.name].rows for table in others},
+        ROW_COUNT: manifest.row_count(first.name),
+        **{f"{table.name} rows": manifest.row_count(table.name) for table in others},
         "input files": len(manifest.files),
         REVISION: manifest.revision,
         OUTCOME: outcome,
@@ -78,14 +78,14 @@ def _bullets(title: str, items: Iterable[str]) -> str:
 
 
 def _content(root: DataRoot, step: Step, manifest: Manifest) -> str:
-    if step.name in _OWN_SUMMARIES and manifest.tables[step.tables[0].name].rows:
+    if step.name in _OWN_SUMMARIES and manifest.row_count(step.tables[0].name):
         return _OWN_SUMMARIES[step.name](root, Period(manifest.period, step.cadence))
     return _preview(root, step.tables[0], manifest)
 
 
 def _preview(root: DataRoot, table: Table, manifest: Manifest) -> str:
-    stored = manifest.tables[table.name]
-    if not stored.rows:
+    stored = manifest.tables.get(table.name)
+    if not stored or not stored.rows:
         return f"{as_text(table.name)} has no rows."
     with pq.ParquetFile(root.store.table_path(table.name, stored.sha256)) as file:
         head = next(file.iter_batches(PREVIEW_ROWS, columns=table.columns[1:])).to_pandas()

@@ -22,7 +22,7 @@ def replacing(path: Path | str) -> Iterator[BinaryIO]:
         draft.replace(target)
     finally:
         _remove(draft)
-    _sync_folder(target.parent)
+    sync_folder(target.parent)
 
 
 def write_file(path: Path | str, content: bytes | str) -> None:
@@ -46,7 +46,7 @@ def write_files(folder: Path | str, files: Mapping[str, bytes | str]) -> None:
         for draft in drafts.values():
             _remove(draft)
     for parent in {target.parent for target in drafts}:
-        _sync_folder(parent)
+        sync_folder(parent)
 
 
 def _swap_in(drafts: Mapping[Path, Path]) -> None:
@@ -107,8 +107,8 @@ def _remove(path: Path) -> None:
         path.unlink()
 
 
-def _sync_folder(folder: Path) -> None:
-    # Windows and some network disks cannot sync a folder.
+def sync_folder(folder: Path) -> None:
+    """Make a rename in it outlast a power cut. Windows and some network disks cannot."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

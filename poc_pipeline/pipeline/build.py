@@ -1,26 +1,47 @@
 """What a step reads through. Every read is written down for the manifest."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from poc_pipeline.errors import InputError, NotReadyError, PocError, listing
 from poc_pipeline.periods import Period
-from poc_pipeline.pipeline.catalog import Catalog
-from poc_pipeline.pipeline.inputs import INCLUDES, START, Inputs
-from poc_pipeline.pipeline.step import DatedFolder, Step
+from poc_pipeline.pipeline.declaration import DatedFolder, Declaration
+from poc_pipeline.pipeline.old_rules import INCLUDES, START, OldAnswers
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import CheckResult, InputFile, Manifest, ParameterRead, Query, Upstream
+from poc_pipeline.store.schema import Table
+from poc_pipeline.store.store import Store
 from poc_pipeline.tabular.model import Register
 from poc_pipeline.tabular.reader import read_if_given
 
 Progress = Callable[[int, int], None]
+
+
+class Inputs(Protocol):
+    """The questions that a step can ask about the world."""
+
+    store: Store
+
+    def revision(self, step: Declaration, period: Period) -> Manifest | None: ...
+    def files(self, step: Declaration, query: Query) -> tuple[InputFile, ...]: ...
+    def source(self, file: InputFile) -> Source: ...
+    def parameter(self, step: Declaration, name: str, day: date) -> ParameterRead: ...
+    def parameter_names(self, step: Declaration, section: str, day: date) -> list[str]: ...
+
+
+class Makers(Protocol):
+    """The catalog, as far as a build needs it."""
+
+    @property
+    def maker_of(self) -> Mapping[str, Declaration]: ...
+    def table(self, name: str) -> Table: ...
 
 
 def unwatched(done: int, total: int) -> None:
@@ -63,7 +84,7 @@ class Reads:
 
 class Build:
     def __init__(
-        self, step: Step, period: Period, inputs: Inputs, catalog: Catalog, progress: Progress
+        self, step: Declaration, period: Period, inputs: Inputs, catalog: Makers, progress: Progress
     ) -> None:
         self.step = step
         self.period = period
@@ -88,7 +109,7 @@ class Build:
         """A parameter with its clause and basis; by default, on the period's first day in the data root."""
         day = on or max(self.period.start, self.start)
         if (name, day) not in self.reads.parameters:
-            self.reads.parameters[name, day] = self._inputs.parameter(name, day)
+            self.reads.parameters[name, day] = self._inputs.parameter(self.step, name, day)
         return self.reads.parameters[name, day]
 
     def parameter(self, name: str, on: date | None = None) -> Any:
@@ -97,7 +118,7 @@ class Build:
     def parameters(self, section: str, on: date | None = None) -> dict[str, Any]:
         """A whole section, by short name: the arguments of a calculation's settings class."""
         day = on or max(self.period.start, self.start)
-        names = self._inputs.parameter_names(section, day)
+        names = self._inputs.parameter_names(self.step, section, day)
         return {name.removeprefix(f"{section}."): self.parameter(name, day) for name in names}
 
     def rule_set(self, on: date | None = None) -> str:
@@ -122,20 +143,31 @@ class Build:
             raise self._not_built(name, missing)
         frames = [self._frame(name, manifest, columns) for manifest in manifests.values() if manifest]
         if not frames:
-            empty = self._catalog.table(name).empty()
-            return empty[list(columns)] if columns else empty
+            return self._catalog.table(name).empty(columns)
         return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
 
     def is_built(self, name: str, period: Period) -> bool:
         """For a table that a step can do without. If it is built later, this revision goes stale."""
         return self._manifest(name, period) is not None
 
+    def has_table(self, name: str, period: Period | None = None) -> bool:
+        """False if the period's revision is older than this table, which then reads as empty."""
+        return name in self._required_manifest(name, period).tables
+
     def parameter_behind(self, table: str, name: str) -> Any:
         """The value with which a table was made, which for a final one may not be today's."""
-        period = self.period.within(self._catalog.maker_of[table].cadence)
+        manifest = self._required_manifest(table, None)
+        for read in manifest.parameters:
+            if read.name == name:
+                return read.value
+        answers = OldAnswers(self._inputs.store, manifest, self._catalog.maker_of[table])
+        return answers.parameter(name, max(manifest.period, answers.start)).value
+
+    def _required_manifest(self, table: str, period: Period | None) -> Manifest:
+        period = period or self.period.within(self._catalog.maker_of[table].cadence)
         if (manifest := self._manifest(table, period)) is None:
             raise self._not_built(table, [period])
-        return next(read.value for read in manifest.parameters if read.name == name)
+        return manifest
 
     def _manifest(self, table: str, period: Period) -> Manifest | None:
         maker = self._catalog.maker_of[table]
@@ -152,9 +184,9 @@ class Build:
         return self._manifests[maker.name, period]
 
     def _frame(self, name: str, manifest: Manifest, columns: Sequence[str] | None) -> pd.DataFrame:
-        sha256 = manifest.tables[name].sha256
-        self.reads.upstream[manifest.asset, manifest.period].tables[name] = sha256
-        return self._catalog.table(name).from_parquet(self._inputs.store.table_bytes(name, sha256), columns)
+        if name in manifest.tables:
+            self.reads.upstream[manifest.asset, manifest.period].tables[name] = manifest.tables[name].sha256
+        return self._inputs.store.frame(manifest, self._catalog.table(name), columns)
 
     def _not_built(self, table: str, periods: list[Period]) -> PocError:
         first = periods[0]

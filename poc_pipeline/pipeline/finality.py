@@ -7,10 +7,11 @@ from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.oversights import moved_start
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.root_checks import moved_start
 from poc_pipeline.pipeline.steps.common import QUARTERLY_RULES
+from poc_pipeline.rules.parameters import changed_rules
 from poc_pipeline.store.manifest import FinalRecord
 
 
@@ -97,5 +98,10 @@ def _record(inputs: LiveInputs, act: Act, period: Period, title: str) -> FinalRe
             inputs.store.table_bytes(name, table.sha256)
         revisions[asset] = manifest.revision
     return FinalRecord(
-        kind=act.kind, period=period.start, revisions=revisions, made_final_at=datetime.now(UTC), title=title
+        kind=act.kind,
+        period=period.start,
+        revisions=revisions,
+        made_final_at=datetime.now(UTC),
+        title=title,
+        changed_rules=changed_rules(),
     )

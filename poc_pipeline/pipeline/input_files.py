@@ -9,7 +9,7 @@ from typing import Any
 
 from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.outputs.atomic import write_file
-from poc_pipeline.pipeline.step import DatedFolder
+from poc_pipeline.pipeline.declaration import DatedFolder
 from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.sources import Source, files_under, is_clutter
 from poc_pipeline.store.manifest import InputFile, Query

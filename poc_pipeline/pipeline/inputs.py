@@ -7,31 +7,18 @@ exactly when an answer has changed, and replaying it is giving the old answers a
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
-from typing import Literal, Protocol
+from typing import Literal
 
 from poc_pipeline.errors import NotReadyError, PocError, listing
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
+from poc_pipeline.pipeline.declaration import Declaration
 from poc_pipeline.pipeline.input_files import InputFiles
+from poc_pipeline.pipeline.old_rules import INCLUDES, START, OldAnswers, setting, was_final_without
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.step import Step
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import InputFile, Lookup, Manifest, ParameterRead, Query, Upstream
 from poc_pipeline.store.store import Store
-
-# Facts about the data root, recorded like parameters.
-START = "start"
-INCLUDES = "includes_"
-
-
-class Inputs(Protocol):
-    store: Store
-
-    def revision(self, step: Step, period: Period) -> Manifest | None: ...
-    def files(self, step: Step, query: Query) -> tuple[InputFile, ...]: ...
-    def source(self, file: InputFile) -> Source: ...
-    def parameter(self, name: str, day: date) -> ParameterRead: ...
-    def parameter_names(self, section: str, day: date) -> list[str]: ...
 
 
 @dataclass(frozen=True)
@@ -58,40 +45,40 @@ class LiveInputs:
         self._files = InputFiles(root.path)
         self._standings: dict[tuple[str, Period], Standing] = {}
 
-    def revision(self, step: Step, period: Period) -> Manifest | None:
+    def revision(self, step: Declaration, period: Period) -> Manifest | None:
         standing = self.standing(step, period)
         if standing.state == "stale":
             raise StaleError(step.name, period, standing.reason)
         return standing.manifest
 
-    def files(self, step: Step, query: Query) -> tuple[InputFile, ...]:
+    def files(self, step: Declaration, query: Query) -> tuple[InputFile, ...]:
         folders = {folder.path: folder for folder in step.dated_folders}
         return self._files.answer(query, folders[query.path] if query.kind == "dated" else None)
 
     def source(self, file: InputFile) -> Source:
         return self._files.source(file)
 
-    def parameter(self, name: str, day: date) -> ParameterRead:
-        value: str | bool
+    def parameter(self, step: Declaration, name: str, day: date) -> ParameterRead:
+        settings = self._root.settings
         if name == START:
-            value = self._root.settings.start.isoformat()
-        elif name.startswith(INCLUDES):
-            value = self._root.includes(Period(day, Cadence(name.removeprefix(INCLUDES))))
-        else:
-            return ParameterRead(**asdict(self._root.settings.rules.ruling(name, day)))
-        return ParameterRead(
-            name=name, day=day, value=value, unit="", clause="", basis="setting", overridden=False
+            return setting(name, day, settings.start.isoformat())
+        if name.startswith(INCLUDES):
+            return setting(name, day, self._root.includes(Period(day, Cadence(name.removeprefix(INCLUDES)))))
+        # Days before the data root starts are billed, if at all, in its first month.
+        as_before = settings.rules.spares_the_past(name, day) and was_final_without(
+            self.store, step, name, max(day, settings.start)
         )
+        return ParameterRead(**asdict(settings.rules.ruling(name, day, as_before=as_before)))
 
-    def parameter_names(self, section: str, day: date) -> list[str]:
+    def parameter_names(self, step: Declaration, section: str, day: date) -> list[str]:
         return self._root.settings.rules.names_in(section, day)
 
-    def standing(self, step: Step, period: Period) -> Standing:
+    def standing(self, step: Declaration, period: Period) -> Standing:
         if (step.name, period) not in self._standings:
             self._standings[step.name, period] = self._judge(step, period)
         return self._standings[step.name, period]
 
-    def _judge(self, step: Step, period: Period) -> Standing:
+    def _judge(self, step: Declaration, period: Period) -> Standing:
         manifest = self.store.current(step.name, period.start)
         if manifest is None:
             return Standing("missing")
@@ -100,19 +87,22 @@ class LiveInputs:
         reason = next(self.changes(step, manifest), None)
         return Standing("stale", manifest, reason) if reason else Standing("built", manifest)
 
-    def changes(self, step: Step, manifest: Manifest) -> Iterator[str]:
+    def changes(self, step: Declaration, manifest: Manifest) -> Iterator[str]:
         """What a revision read that would be different now."""
+        if manifest.step_version > step.version:
+            yield "a later release made it"
+        if since := step.changes_since(manifest.step_version):
+            yield f"{step.name} has changed: " + "; ".join(change.reason.rstrip(".") for change in since)
         for read in manifest.parameters:
             try:
-                value = self.parameter(read.name, read.day).value
+                value = self.parameter(step, read.name, read.day).value
             except PocError:
                 yield f"{read.name} no longer applies"
                 continue
-            if value != read.value:
-                name = "the span in poc.toml" if read.basis == "setting" else read.name
-                yield f"{name} changed" + (
-                    "" if read.basis == "setting" else f" from {read.value} to {value}"
-                )
+            if value != read.value and read.basis == "setting":
+                yield "the span in poc.toml changed"
+            elif value != read.value:
+                yield f"{read.name} changed from {read.value} to {value}"
         for lookup in manifest.lookups:
             yield from _file_changes(lookup, self.files(step, lookup.query))
         for upstream in manifest.upstream:
@@ -131,8 +121,18 @@ class LiveInputs:
         elif now.state == "stale":
             # Pass the first cause along, not the whole chain.
             yield now.reason if " (through " in now.reason else f"{now.reason} (through {what})"
-        elif any(now.manifest.tables[name].sha256 != sha256 for name, sha256 in upstream.tables.items()):
+        elif upstream.revision != now.manifest.revision and not self._reads_alike(upstream, now.manifest):
             yield f"{what} has a new revision"
+
+    def _reads_alike(self, upstream: Upstream, now: Manifest) -> bool:
+        held = {name: table.sha256 for name, table in now.tables.items()}
+        if not upstream.tables.items() <= held.items():
+            return False
+        if not any(change.new_tables for change in self._catalog.steps[upstream.asset].changes):
+            return True
+        # A table that was not there yet was read as empty, and so left no hash.
+        then = self.store.manifest(upstream.asset, upstream.period, str(upstream.revision))
+        return then.tables.keys() == held.keys()
 
 
 def _file_changes(lookup: Lookup, files_now: tuple[InputFile, ...]) -> Iterator[str]:
@@ -148,40 +148,34 @@ def _file_changes(lookup: Lookup, files_now: tuple[InputFile, ...]) -> Iterator[
 
 
 class RecordedInputs:
-    """The answers in a manifest, served from the store alone."""
+    """The answers in a manifest, served from the store alone.
+
+    A step may have learnt to ask for more since. A file or an asset that the revision never asked for is
+    absent, and a rule that it does not record is as it was before it changed.
+    """
 
     def __init__(self, store: Store, manifest: Manifest) -> None:
         self.store = store
         self._manifest = manifest
+        self._revisions = {(each.asset, each.period): each.revision for each in manifest.upstream}
+        self._parameters = {(read.name, read.day): read for read in manifest.parameters}
 
-    def revision(self, step: Step, period: Period) -> Manifest | None:
-        for upstream in self._manifest.upstream:
-            if (upstream.asset, upstream.period) == (step.name, period.start):
-                revision = upstream.revision
-                return self.store.manifest(step.name, period.start, revision) if revision else None
-        raise self._unrecorded(f"{step.name} for the {period}")
+    def revision(self, step: Declaration, period: Period) -> Manifest | None:
+        revision = self._revisions.get((step.name, period.start))
+        return self.store.manifest(step.name, period.start, revision) if revision else None
 
-    def files(self, step: Step, query: Query) -> tuple[InputFile, ...]:
-        for lookup in self._manifest.lookups:
-            if lookup.query == query:
-                return lookup.files
-        raise self._unrecorded(f"inputs/{query.path}")
+    def files(self, step: Declaration, query: Query) -> tuple[InputFile, ...]:
+        return next((lookup.files for lookup in self._manifest.lookups if lookup.query == query), ())
 
     def source(self, file: InputFile) -> Source:
         return self.store.archived(file)
 
-    def parameter(self, name: str, day: date) -> ParameterRead:
-        for read in self._manifest.parameters:
-            if (read.name, read.day) == (name, day):
-                return read
-        raise self._unrecorded(f"the parameter {name} on {day}")
+    def parameter(self, step: Declaration, name: str, day: date) -> ParameterRead:
+        if (name, day) in self._parameters:
+            return self._parameters[name, day]
+        return OldAnswers(self.store, self._manifest, step).parameter(name, day)
 
-    def parameter_names(self, section: str, day: date) -> list[str]:
-        reads = self._manifest.parameters
-        return [read.name for read in reads if read.day == day and read.name.startswith(f"{section}.")]
-
-    def _unrecorded(self, what: str) -> PocError:
-        return PocError(
-            f"This release needs {what}, which the revision did not record. "
-            f"It was made by release {self._manifest.code_version}; recompute it with that."
-        )
+    def parameter_names(self, step: Declaration, section: str, day: date) -> list[str]:
+        recorded = [name for name, on in self._parameters if on == day and name.startswith(f"{section}.")]
+        added = OldAnswers(self.store, self._manifest, step).names_in(section, day)
+        return list(dict.fromkeys([*recorded, *added]))

@@ -49,9 +49,11 @@ class Revision:
         self, name: str | None = None, columns: Sequence[str] | None = None, filters: Any = None
     ) -> pd.DataFrame:
         """One of this revision's tables: by default, the one named like the asset."""
-        name = name or self.manifest.asset
-        data = self.store.table_bytes(name, self.manifest.tables[name].sha256)
-        return catalog().table(name).from_parquet(data, columns, filters)
+        return self.store.frame(self.manifest, catalog().table(name or self.manifest.asset), columns, filters)
+
+    def has_table(self, name: str) -> bool:
+        """False if this revision is older than the table, which then reads as empty."""
+        return name in self.manifest.tables
 
     def register(self, register: Register) -> pd.DataFrame:
         """A register as this revision read it."""

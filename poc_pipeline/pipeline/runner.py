@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.periods import Period
-from poc_pipeline.pipeline.build import Build, Progress, Reads, unwatched
+from poc_pipeline.pipeline.build import Build, Inputs, Progress, Reads, unwatched
 from poc_pipeline.pipeline.catalog import Catalog, catalog
-from poc_pipeline.pipeline.inputs import Inputs, LiveInputs
+from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Frames, Step
 from poc_pipeline.pipeline.version import code_version
@@ -66,12 +66,13 @@ def run_step(
     steps = steps or catalog()
     result = calculate(step, period, LiveInputs(root, steps), steps, progress)
     reads = result.reads
+    tables = root.store.as_first_written(step.name, period.start, result.tables)
     manifest = Manifest(
         asset=step.name,
         period=period.start,
         tables={
             name: StoredTable(sha256=sha256_of(data), rows=result.row_counts[name])
-            for name, data in result.tables.items()
+            for name, data in tables.items()
         },
         # Oldest first, so that judging staleness never recurses down a long chain of months.
         upstream=tuple(
@@ -82,6 +83,7 @@ def run_step(
         checks=tuple(reads.checks.values()),
         notes=tuple(reads.notes),
         code_version=code_version(),
+        step_version=step.version,
         run=Run(id=run_id, published_at=datetime.now(UTC)),
     )
-    return Published(root.store.publish(manifest, result.tables, reads.sources.values()), False)
+    return Published(root.store.publish(manifest, tables, reads.sources.values()), False)

@@ -2,8 +2,9 @@
 
 import glob
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import duckdb
@@ -27,12 +28,14 @@ _SEALED: dict[str, Any] = {
 _BAD_QUERY = (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError)
 
 
-def current_files(store: Store, steps: Catalog) -> dict[str, list[str]]:
-    files: dict[str, list[str]] = {name: [] for name in steps.maker_of}
+def current_files(store: Store, steps: Catalog) -> dict[str, dict[int, list[str]]]:
+    """Each table's files, by the version of the step that made them."""
+    files: dict[str, dict[int, list[str]]] = {name: {} for name in steps.maker_of}
     for step in steps.steps.values():
         for manifest in filter(None, (store.current(step.name, day) for day in store.periods(step.name))):
             for name, table in manifest.tables.items():
-                files.setdefault(name, []).append(str(store.table_path(name, table.sha256)))
+                paths = files.setdefault(name, {}).setdefault(manifest.step_version, [])
+                paths.append(str(store.table_path(name, table.sha256)))
     return files
 
 
@@ -44,26 +47,37 @@ def connect(store: Store, steps: Catalog | None = None, *, for_query: str = "") 
     connection.execute(f"SET TimeZone = '{TIMEZONE}'; SET enable_progress_bar = false")
     for name in steps.maker_of:
         try:
-            _view(connection, steps.table(name), files[name]).create_view(name)
+            _view(connection, steps.table(name), files[name].values()).create_view(name)
         except duckdb.Error as error:
             # One damaged table need not keep people from the others.
             if not for_query or re.search(rf"\b{name}\b", for_query, re.IGNORECASE):
                 raise PocError(
                     f"{name} cannot be read. {error}. `poc verify` lists all the damage."
                 ) from None
-    allowed = {
-        spelling for paths in files.values() for path in paths for spelling in (path, glob.escape(path))
-    }
+    paths = [path for versions in files.values() for own in versions.values() for path in own]
+    allowed = {*paths, *map(glob.escape, paths)}
     connection.execute("SET allowed_paths = ?", [sorted(allowed)])
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
 
 
-def _view(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[str]) -> duckdb.DuckDBPyRelation:
-    if not paths:
-        return connection.from_arrow(table.arrow_schema().empty_table())
-    # DuckDB takes a path as a pattern, and a folder may well be called "data [2019]".
-    return connection.read_parquet(list(map(glob.escape, paths)), hive_partitioning=False, union_by_name=True)
+def _view(
+    connection: duckdb.DuckDBPyConnection, table: Table, versions: Iterable[list[str]]
+) -> duckdb.DuckDBPyRelation:
+    empty = connection.from_arrow(table.arrow_schema().empty_table())
+    parts = []
+    for paths in versions:
+        # DuckDB takes a path as a pattern, and a folder may well be called "data [2019]".
+        patterns = list(map(glob.escape, paths))
+        stored = connection.read_parquet(patterns, hive_partitioning=False, union_by_name=True)
+        columns = [
+            duckdb.ConstantExpression(field.default).cast(kind).alias(field.name)
+            if field.has_default and field.name not in stored.columns
+            else duckdb.ColumnExpression(field.name)
+            for field, kind in zip(table.fields, empty.types, strict=True)
+        ]
+        parts.append(stored.select(*columns))
+    return reduce(duckdb.DuckDBPyRelation.union, parts) if parts else empty
 
 
 def query(store: Store, sql: str, steps: Catalog | None = None) -> Iterator[pa.RecordBatch]:

@@ -12,8 +12,8 @@ from poc_pipeline.rules.parameters import (
     Timeline,
     Value,
     common_parameters,
+    in_force,
     rule_sets,
-    value_on,
 )
 
 RULE_SET = "rules"
@@ -45,26 +45,33 @@ class RuleBook:
             if self.pinned not in sets:
                 raise UsageError(f'There are no "{self.pinned}" rules. Choose from {", ".join(sets)}.')
             return sets[self.pinned]
-        in_force = [rules for rules in sets.values() if rules.first_day <= day]
-        if not in_force:
+        begun = [rules for rules in sets.values() if rules.first_day <= day]
+        if not begun:
             raise PocError(f'No sharing rules were in force on {day}. Pin a set in poc.toml: rules = "2011".')
-        return in_force[-1]
+        return begun[-1]
 
-    def ruling(self, name: str, day: date) -> Ruling:
+    def ruling(self, name: str, day: date, *, as_before: bool = False) -> Ruling:
+        """With `as_before`, a changed rule has its old value. An override outranks either."""
         rules = self.rule_set(day)
         if name == RULE_SET:
             return Ruling(name, day, rules.name, "", rules.short_title, "source", self.pinned is not None)
         if name not in rules.parameters:
             raise PocError(f"The {rules.name} rules, which hold on {day}, have no parameter {name}.")
         parameter = rules.parameters[name]
-        override = value_on(self.overrides.get(name, ()), day)
+        timeline = parameter.before if as_before and parameter.before else parameter.timeline
         # A pinned set also serves days before it came into force, with its first values.
-        own = value_on(parameter.timeline, max(day, parameter.timeline[0][0]))
-        assert own is not None
-        value = own if override is None else type(own)(override)
+        own = in_force(timeline, day) or timeline[0]
+        override = in_force(self.overrides.get(name, ()), day)
+        value = own.value if override is None else type(own.value)(override.value)
+        clause = parameter.clause if own.clause is None else own.clause
         return Ruling(
-            name, day, value, parameter.unit, parameter.clause, parameter.basis, override is not None
+            name, day, value, parameter.unit, clause, own.basis or parameter.basis, override is not None
         )
+
+    def spares_the_past(self, name: str, day: date) -> bool:
+        """Whether this is a changed rule that does not reach back into what is already final."""
+        parameter = self.rule_set(day).parameters.get(name)
+        return parameter is not None and parameter.reaches_back is False
 
     def value(self, name: str, day: date) -> Any:
         return self.ruling(name, day).value
@@ -76,7 +83,7 @@ class RuleBook:
 def defaults(section: str) -> dict[str, Any]:
     """A common section's latest values, for commands that run with no data root."""
     return {
-        name.removeprefix(f"{section}."): parameter.timeline[-1][1]
+        name.removeprefix(f"{section}."): parameter.timeline[-1].value
         for name, parameter in common_parameters().items()
         if name.startswith(f"{section}.")
     }

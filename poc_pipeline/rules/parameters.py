@@ -6,15 +6,28 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 Value = bool | int | float | str
-Basis = Literal["source", "choice", "unconfirmed"]
-Timeline = tuple[tuple[date, Value], ...]
+Basis = Literal["source", "data", "reported", "choice", "unconfirmed"]
+
+
+class DatedValue(NamedTuple):
+    """A value from a day on. Its basis and clause are the parameter's, unless it has its own."""
+
+    first_day: date
+    value: Value
+    basis: Basis | None = None
+    clause: str | None = None
+
+
+Timeline = tuple[DatedValue, ...]
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """A rule that a release has changed also has `before`, its old values, and says if it `reaches_back`."""
+
     name: str
     timeline: Timeline
     unit: str
@@ -24,10 +37,16 @@ class Parameter:
     minimum: float | None = None
     maximum: float | None = None
     choices: tuple[str, ...] = ()
+    before: Timeline = ()
+    reaches_back: bool | None = None
+
+    def __post_init__(self) -> None:
+        if bool(self.before) != (self.reaches_back is not None):
+            raise ValueError(f"{self.name} must state both before and reaches_back, or neither")
 
     def objection_to(self, value: object) -> str | None:
         """What a value would have to be to stand in for this parameter's, if it cannot."""
-        own = self.timeline[0][1]
+        own = self.timeline[0].value
         if isinstance(own, bool):
             return None if isinstance(value, bool) else "true or false"
         if isinstance(own, str):
@@ -53,15 +72,19 @@ class RuleSet:
     parameters: dict[str, Parameter]
 
 
-def timeline_of(value: Any) -> Timeline:
+def timeline_of(value: Any, basis: Basis | None = None) -> Timeline:
     """A plain value holds for all time. A list of `{from, value}` holds each from its day."""
     if not isinstance(value, list):
-        return ((date.min, value),)
-    return tuple(sorted(((step["from"], step["value"]) for step in value), key=lambda step: step[0]))
+        return (DatedValue(date.min, value, basis),)
+    values = (
+        DatedValue(each["from"], each["value"], each.get("basis", basis), each.get("clause"))
+        for each in value
+    )
+    return tuple(sorted(values, key=lambda each: each.first_day))
 
 
-def value_on(timeline: Timeline, day: date) -> Value | None:
-    return next((value for first_day, value in reversed(timeline) if first_day <= day), None)
+def in_force(timeline: Timeline, day: date) -> DatedValue | None:
+    return next((each for each in reversed(timeline) if each.first_day <= day), None)
 
 
 def _parameters_in(document: dict[str, Any]) -> dict[str, Parameter]:
@@ -70,6 +93,9 @@ def _parameters_in(document: dict[str, Any]) -> dict[str, Parameter]:
         for key, entry in entries.items() if isinstance(entries, dict) else ():
             name = f"{section}.{key}"
             details = {"unit": "", **entry, "choices": tuple(entry.get("choices", ()))}
+            if "before" in details:
+                # What confirms the new value says nothing for the old one.
+                details["before"] = timeline_of(details["before"], "unconfirmed")
             found[name] = Parameter(name, timeline_of(details.pop("value")), **details)
     return found
 
@@ -103,3 +129,9 @@ def rule_sets() -> dict[str, RuleSet]:
         )
         for name, document in _documents("sets").items()
     }
+
+
+def changed_rules() -> tuple[str, ...]:
+    """The names of the parameters that state an old value, under any rule set."""
+    parameters = (each for rules in rule_sets().values() for each in rules.parameters.values())
+    return tuple(sorted({each.name for each in parameters if each.before}))

@@ -90,7 +90,7 @@ def _override(source: Source, name: str, given: Any) -> Timeline:
     if isinstance(given, list) and not all(_is_dated_value(step) for step in given):
         raise _error(source, key, f"write dated values of {name} as [{{from = 2019-07-01, value = 1}}].")
     timeline = timeline_of(given)
-    for _, value in timeline:
+    for value in (each.value for each in timeline):
         if wanted := known[name].objection_to(value):
             raise _error(source, key, f"{name} is {value!r}, and must be {wanted}.")
     return timeline

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, StringConstraints
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 # These end up in paths, and a bundle's manifests come from someone else.
 Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
@@ -23,6 +23,11 @@ def _hash_of(content: dict[str, Any]) -> str:
 
 def _seal_line(rest: bytes) -> bytes:
     return f'{{"seal": "{sha256_of(rest)}",'.encode()
+
+
+def added_later(default: Any, **limits: Any) -> Any:
+    """A field that earlier records lack. At its default it is not written, so they keep their hashes."""
+    return Field(default, exclude_if=lambda value: value == default, **limits)
 
 
 class Record(BaseModel):
@@ -111,6 +116,7 @@ class Manifest(Sealed):
     checks: tuple[CheckResult, ...]
     notes: tuple[str, ...]
     code_version: str
+    step_version: int = added_later(1, ge=1)
     run: Run
 
     @cached_property
@@ -123,6 +129,10 @@ class Manifest(Sealed):
         """The hash of the tables alone."""
         return _hash_of({name: table.sha256 for name, table in self.tables.items()})
 
+    def row_count(self, table: str) -> int:
+        """Zero for a table that the step has gained since."""
+        return self.tables[table].rows if table in self.tables else 0
+
     @property
     def files(self) -> list[InputFile]:
         return list(dict.fromkeys(file for lookup in self.lookups for file in lookup.files))
@@ -134,6 +144,8 @@ class FinalRecord(Sealed):
     kind: Identifier
     period: date
     revisions: dict[Identifier, Sha256]
+    # The changed rules that the release knew. One that does not reach back spares a period that lacks it.
+    changed_rules: tuple[str, ...] = added_later(())
     made_final_at: datetime
     # The data root's title that day, so that a document comes out the same after it is renamed.
     title: str = ""

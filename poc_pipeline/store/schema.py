@@ -42,8 +42,13 @@ class SchemaError(PocError):
     """A table broke its schema, and so was not published."""
 
 
+_ALWAYS_STORED = object()
+
+
 @dataclass(frozen=True)
 class Field:
+    """A column. One that a table gained has a `default`, which is its value in older revisions."""
+
     name: str
     type: Type
     description: str
@@ -52,6 +57,11 @@ class Field:
     minimum: float | None = None
     maximum: float | None = None
     choices: Sequence[str] = ()
+    default: Any = _ALWAYS_STORED
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not _ALWAYS_STORED
 
     @property
     def dtype(self) -> Any:
@@ -69,8 +79,9 @@ class Table:
     def columns(self) -> list[str]:
         return [field.name for field in self.fields]
 
-    def empty(self) -> pd.DataFrame:
-        return pd.DataFrame({field.name: pd.Series(dtype=field.dtype) for field in self.fields})
+    def empty(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        dtypes = {field.name: field.dtype for field in self.fields}
+        return pd.DataFrame({name: pd.Series(dtype=dtypes[name]) for name in columns or dtypes})
 
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(field.name, _DTYPES[field.type][1]) for field in self.fields])
@@ -121,12 +132,18 @@ class Table:
     def from_parquet(
         self, data: bytes, columns: Sequence[str] | None = None, filters: Any = None
     ) -> pd.DataFrame:
-        names = list(columns) if columns else None
-        stored = (
-            pq.ParquetFile(pa.BufferReader(data)).read(names)
-            if filters is None
-            else pq.read_table(pa.BufferReader(data), columns=names, filters=filters)
-        )
+        """Today's columns, by name, whichever release wrote the file."""
+        names = list(columns or self.columns)
+        file = pq.ParquetFile(pa.BufferReader(data))
+        if not set(self.columns) <= set(file.schema_arrow.names):
+            stored = self._with_defaults(file.read())
+            if filters is not None:
+                stored = stored.filter(pq.filters_to_expression(filters))
+            stored = stored.select(names)
+        elif filters is None:
+            stored = file.read(names)
+        else:
+            stored = pq.read_table(pa.BufferReader(data), columns=names, filters=filters)
         frame = stored.to_pandas(date_as_object=False)
         wanted = {field.name: field.dtype for field in self.fields}
         recast = {
@@ -135,6 +152,16 @@ class Table:
             if has != wanted[name]
         }
         return frame.assign(**recast)
+
+    def _with_defaults(self, stored: pa.Table) -> pa.Table:
+        for field in self.fields:
+            if field.name in stored.column_names:
+                continue
+            if not field.has_default:
+                raise PocError(f"A stored revision of the table {self.name} has no column {field.name}.")
+            value = pa.scalar(field.default, _DTYPES[field.type][1])
+            stored = stored.append_column(field.name, pa.repeat(value, len(stored)))
+        return stored
 
     def _typed(self, frame: pd.DataFrame, field: Field) -> pd.Series:
         if field.name not in frame:
@@ -152,6 +179,24 @@ class Table:
 
     def _error(self, problem: str) -> SchemaError:
         return SchemaError(f"The table {self.name} failed its check and was not published: {problem}")
+
+
+def stored_columns(data: bytes) -> list[str]:
+    return pq.read_schema(pa.BufferReader(data)).names
+
+
+def same_content(first: bytes, second: bytes) -> bool:
+    """Whether two Parquet files hold exactly the same columns and values, however each was written."""
+    one = pq.ParquetFile(pa.BufferReader(first))
+    other = pq.ParquetFile(pa.BufferReader(second))
+    if one.metadata.num_rows != other.metadata.num_rows or one.schema_arrow != other.schema_arrow:
+        return False
+    return all(_values(one, name).equals(_values(other, name)) for name in one.schema_arrow.names)
+
+
+def _values(file: pq.ParquetFile, name: str) -> pa.ChunkedArray:
+    column = file.read([name]).column(0)
+    return column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
 
 
 def _row_text(frame: pd.DataFrame, position: int) -> str:

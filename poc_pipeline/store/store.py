@@ -11,21 +11,24 @@ A revision's parts are all on disk before its pointer moves, so nothing needs a 
 """
 
 import json
-import os
 import re
-import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import pandas as pd
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import FinalRecord, InputFile, Manifest, Sealed, sha256_of
+from poc_pipeline.store.schema import Table, same_content
+from poc_pipeline.store.write_once import write_once
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SealedRecord = TypeVar("SealedRecord", bound=Sealed)
 
 
@@ -43,7 +46,7 @@ class Store:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.format_path = path / "format.json"
-        self._refuse_other_formats()
+        self._format_version()
 
     def table_path(self, table: str, sha256: str) -> Path:
         return self.path / "tables" / table / f"{sha256}.parquet"
@@ -62,6 +65,15 @@ class Store:
 
     def table_bytes(self, table: str, sha256: str) -> bytes:
         return _checked(self.table_path(table, sha256), sha256)
+
+    def frame(
+        self, manifest: Manifest, table: Table, columns: Sequence[str] | None = None, filters: Any = None
+    ) -> pd.DataFrame:
+        """One of a revision's tables. It is empty if the step has gained it since."""
+        if table.name not in manifest.tables:
+            return table.empty(columns)
+        data = self.table_bytes(table.name, manifest.tables[table.name].sha256)
+        return table.from_parquet(data, columns, filters)
 
     def archived(self, file: InputFile) -> Source:
         return Source(file.name, _checked(self.archive_path(file.sha256), file.sha256))
@@ -108,10 +120,31 @@ class Store:
         manifests = (self.manifest(asset, period, path.stem) for path in paths)
         return sorted(manifests, key=lambda manifest: manifest.run.published_at)
 
+    def as_first_written(self, asset: str, period: date, tables: Mapping[str, bytes]) -> dict[str, bytes]:
+        """These tables, each in the bytes of an earlier revision of the period that has the same content.
+
+        Another release of the Parquet library writes other bytes. Keeping the first keeps the table's hash,
+        and so all that was made from it stays fresh.
+        """
+        earlier: list[Manifest] = []
+        with suppress(DamagedStoreError):
+            earlier = self.history(asset, period)
+        return {name: self._first_written(name, data, earlier) for name, data in tables.items()}
+
+    def _first_written(self, table: str, data: bytes, earlier: list[Manifest]) -> bytes:
+        hashes = dict.fromkeys(each.tables[table].sha256 for each in earlier if table in each.tables)
+        if sha256_of(data) in hashes:
+            return data
+        for sha256 in hashes:
+            with suppress(DamagedStoreError):
+                stored = self.table_bytes(table, sha256)
+                if same_content(stored, data):
+                    return stored
+        return data
+
     def publish(self, manifest: Manifest, tables: Mapping[str, bytes], sources: Iterable[Source]) -> Manifest:
         """Make a revision current. If it exists already, its first manifest is kept and returned."""
-        if not self.format_path.exists():
-            write_file(self.format_path, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
+        self._raise_format()
         contents = {self.archive_path(source.sha256): source.data for source in sources}
         contents |= {
             self.table_path(name, manifest.tables[name].sha256): data for name, data in tables.items()
@@ -120,18 +153,25 @@ class Store:
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(_put, contents, contents.values()))
         address = (manifest.asset, manifest.period, manifest.revision)
-        _write_once(self.manifest_path(*address), manifest.to_bytes())
+        write_once(self.manifest_path(*address), manifest.to_bytes())
         published = self.manifest(*address)
         write_file(self.pointer_path(manifest.asset, manifest.period), f"{manifest.revision}\n")
         return published
 
     def make_final(self, record: FinalRecord) -> bool:
         """False if someone else got there first, in which case theirs stands."""
-        return _write_once(self.final_path(record.kind, record.period), record.to_bytes())
+        self._raise_format()
+        return write_once(self.final_path(record.kind, record.period), record.to_bytes())
 
-    def _refuse_other_formats(self) -> None:
+    def _raise_format(self) -> None:
+        """Before any write, so that an earlier release refuses the store and does not call it damaged."""
+        if self._format_version() != FORMAT_VERSION:
+            write_file(self.format_path, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
+
+    def _format_version(self) -> int | None:
+        """None for a store that nothing has written to. A format that this release cannot read is refused."""
         if not self.format_path.exists():
-            return
+            return None
         try:
             version = int(json.loads(self.format_path.read_bytes())["format_version"])
         except (ValueError, KeyError, TypeError):
@@ -143,6 +183,7 @@ class Store:
             )
         if version < 1:
             raise DamagedStoreError(self.format_path, f"there was never a format {version}")
+        return version
 
 
 def _visible(folder: Path) -> list[Path]:
@@ -175,18 +216,3 @@ def _put(path: Path, data: bytes) -> None:
     """Comparing first spares the disk, and lets a re-run mend a damaged copy."""
     if not path.exists() or path.read_bytes() != data:
         write_file(path, data)
-
-
-def _write_once(path: Path, data: bytes) -> bool:
-    """A hard link, unlike a rename, fails where the name is taken."""
-    if path.exists():
-        return False
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        write_file(draft, data)
-        os.link(draft, path)
-    except FileExistsError:
-        return False
-    finally:
-        draft.unlink(missing_ok=True)
-    return True

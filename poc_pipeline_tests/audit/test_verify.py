@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.audit.verify import bundle
-from poc_pipeline.audit.verify.recompute import first_difference
+from poc_pipeline.audit.verify.comparison import first_difference
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.sources import files_under
 from poc_pipeline.store.manifest import StoredTable, sha256_of
@@ -63,7 +63,7 @@ def test_any_change_to_the_format_file_is_named(own_copy):
     (path,) = stored(own_copy, "format.json")
     sound = path.read_bytes()
     for position in range(len(sound)):
-        for byte in (b"\t", b"2"):
+        for byte in (b"\t", b"3"):
             path.write_bytes(sound[:position] + byte + sound[position + 1 :])
             outcome = own_copy.poc("verify", "--hashes-only")
             assert outcome.status == 1 and "format.json" in outcome.out + outcome.err

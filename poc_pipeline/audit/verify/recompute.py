@@ -2,107 +2,138 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import IntEnum
 
-import numpy as np
-import pandas as pd
-
+from poc_pipeline.audit.verify.comparison import first_difference
 from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.pipeline.runner import calculate
-from poc_pipeline.pipeline.version import code_version
+from poc_pipeline.pipeline.step import Step
 from poc_pipeline.rules.book import RULE_SET, RuleBook
 from poc_pipeline.rules.parameters import rule_sets
 from poc_pipeline.store.manifest import Manifest, ParameterRead, sha256_of
-from poc_pipeline.store.schema import Table, Type
+from poc_pipeline.store.schema import Table, stored_columns
 from poc_pipeline.store.store import Store
 
-RELATIVE_TOLERANCE = 1e-8
-ABSOLUTE_TOLERANCE = 1e-6
+
+class Match(IntEnum):
+    """How closely a stored table agrees with its recomputation, closest first."""
+
+    BYTES = 0
+    VALUES = 1
+    TOLERANCE = 2
 
 
 @dataclass
 class Replay:
-    """`near` lists the tables whose bytes differ and whose values agree."""
+    """`problems` are failures. So are `differences`, unless the step has had `faults` mended since."""
 
     manifest: Manifest
     problems: list[str] = field(default_factory=list)
-    near: list[str] = field(default_factory=list)
+    differences: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    matches: dict[str, Match] = field(default_factory=dict)
 
+    @property
+    def failures(self) -> list[str]:
+        return self.problems if self.is_corrected_since else self.problems + self.differences
 
-def release_of(version: str) -> str:
-    return version.partition("+")[0]
+    @property
+    def is_corrected_since(self) -> bool:
+        return bool(self.faults and self.differences and not self.problems)
+
+    @property
+    def is_recomputed(self) -> bool:
+        return not (self.problems or self.differences)
 
 
 def replay(store: Store, manifest: Manifest) -> Replay:
-    result = Replay(manifest, list(_misstated_parameters(manifest)))
+    """Recomputes one revision. What is wrong with it is in the result, and is not raised."""
+    step = catalog().steps.get(manifest.asset)
+    if step is None or manifest.step_version > step.version:
+        return Replay(manifest, [f"this release cannot recompute it. Use release {manifest.code_version}"])
+    since = step.changes_since(manifest.step_version)
+    result = Replay(manifest, faults=[change.reason for change in since if change.kind == "fault"])
     try:
-        _compare(store, result)
+        result.problems += _misstated_parameters(step, manifest)
+        result.problems += _misshapen_tables(store, step, manifest)
+        _compare(store, step, result)
     except PocError as error:
-        result.problems.append(f"it cannot be recomputed. {error}".removesuffix("."))
+        # A mended step may refuse an input that it used to misread.
+        result.differences.append(f"it cannot be recomputed. {error}".removesuffix("."))
     # A forged table can break a calculation in any way, and that is a finding about the table.
     except Exception as error:
         result.problems.append(f"it cannot be recomputed from what it records ({error!r:.200})")
     return result
 
 
-def _compare(store: Store, result: Replay) -> None:
+def _misshapen_tables(store: Store, step: Step, manifest: Manifest) -> Iterator[str]:
+    """A revision may lack only what its step declares that it has gained since."""
+    since = step.changes_since(manifest.step_version)
+    gained = {name for change in since for name in change.new_tables}
+    for name in manifest.tables.keys() - {table.name for table in step.tables}:
+        yield f"it has a table {name}, which the step does not make"
+    for table in step.tables:
+        if table.name not in manifest.tables:
+            if table.name not in gained:
+                yield f"it lacks the table {table.name}"
+            continue
+        stored = set(stored_columns(store.table_bytes(table.name, manifest.tables[table.name].sha256)))
+        required = {column.name for column in table.fields if not (since and column.has_default)}
+        if not required <= stored <= set(table.columns):
+            yield f"the table {table.name} does not have the columns of version {manifest.step_version}"
+
+
+def _compare(store: Store, step: Step, result: Replay) -> None:
     manifest = result.manifest
-    step = catalog().steps.get(manifest.asset)
-    if step is None or set(manifest.tables) != {table.name for table in step.tables}:
-        raise PocError(f"This release has no such asset or tables. Use release {manifest.code_version}.")
     again = calculate(step, Period(manifest.period, step.cadence), RecordedInputs(store, manifest), catalog())
     for table in step.tables:
-        stored, data = manifest.tables[table.name], again.tables[table.name]
-        if stored.rows != again.row_counts[table.name]:
-            difference = f"it has {stored.rows:,} rows, and the inputs give {again.row_counts[table.name]:,}"
-        elif stored.sha256 == sha256_of(data):
+        if (stored := manifest.tables.get(table.name)) is None:
             continue
+        data = again.tables[table.name]
+        row_count = again.row_counts[table.name]
+        outcome: Match | str
+        if stored.rows != row_count:
+            outcome = f"it has {stored.rows:,} rows, and the inputs give {row_count:,}"
+        elif stored.sha256 == sha256_of(data):
+            outcome = Match.BYTES
         else:
-            kept = table.from_parquet(store.table_bytes(table.name, stored.sha256))
-            difference = first_difference(table, kept, table.from_parquet(data))
-        if difference:
-            result.problems.append(f"the table {table.name} does not follow from its inputs: {difference}")
+            outcome = _by_value(table, store.table_bytes(table.name, stored.sha256), data)
+        if isinstance(outcome, Match):
+            result.matches[table.name] = outcome
         else:
-            result.near.append(table.name)
+            result.differences.append(f"the table {table.name} does not follow from its inputs: {outcome}")
 
 
-def first_difference(table: Table, stored: pd.DataFrame, recomputed: pd.DataFrame) -> str:
-    """Blank if they agree: fractions within the tolerance, and everything else exactly."""
-    if list(stored) != list(recomputed) or len(stored) != len(recomputed):
-        return "its rows or columns are not those that the inputs give"
-    for column in table.fields:
-        kept, again = stored[column.name], recomputed[column.name]
-        if column.type is Type.NUMBER:
-            agrees = np.isclose(kept, again, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE, equal_nan=True)
-        else:
-            kept, again = (
-                each.astype("str") if column.type is Type.LABEL else each for each in (kept, again)
-            )
-            agrees = ((kept == again).fillna(False) | (kept.isna() & again.isna())).to_numpy(bool)
-        if not agrees.all():
-            row = int(np.argmin(agrees))
-            key = ", ".join(str(stored[name].iloc[row]) for name in table.key)
-            where = f"row {row + 1:,}" + f" ({key})" * bool(key)
-            return f"{column.name} in {where} is {kept.iloc[row]}, and the inputs give {again.iloc[row]}"
-    return ""
+def _by_value(table: Table, stored: bytes, recomputed: bytes) -> Match | str:
+    """How the stored columns agree, or else the first difference."""
+    columns = [name for name in stored_columns(stored) if name in table.columns]
+    kept = table.from_parquet(stored, columns)
+    again = table.from_parquet(recomputed, columns)
+    if kept.equals(again):
+        return Match.VALUES
+    return first_difference(table, kept, again) or Match.TOLERANCE
 
 
-def _misstated_parameters(manifest: Manifest) -> Iterator[str]:
-    """Recomputing trusts the recorded values, so one that claims to be the rules' own is checked."""
-    if release_of(manifest.code_version) != release_of(code_version()):
-        return
+def _misstated_parameters(step: Step, manifest: Manifest) -> Iterator[str]:
+    """Recomputing trusts the recorded values, so each that claims to be the rules' own is checked."""
     named = [str(read.value) for read in manifest.parameters if read.name == RULE_SET]
     known = {RULE_SET, *(name for rules in rule_sets().values() for name in rules.parameters)}
+    is_older = any(change.kind == "rule" for change in step.changes_since(manifest.step_version))
     for read in manifest.parameters:
+        if read.name not in known or read.overridden:
+            continue
         books = [RuleBook()] if read.name == RULE_SET else map(RuleBook, named or rule_sets())
-        if read.name in known and not read.overridden and not any(_agrees(book, read) for book in books):
+        if not any(_agrees(book, read, is_older=is_older) for book in books):
             yield f"it gives {read.name} as {read.value} without an override, and the rules do not"
 
 
-def _agrees(book: RuleBook, read: ParameterRead) -> bool:
+def _agrees(book: RuleBook, read: ParameterRead, *, is_older: bool) -> bool:
     try:
-        return bool(book.value(read.name, read.day) == read.value)
+        may_be_old = is_older or book.spares_the_past(read.name, read.day)
+        rulings = (book.ruling(read.name, read.day, as_before=old) for old in (False, may_be_old))
+        return read.value in [ruling.value for ruling in rulings]
     except PocError:
         return False

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from poc_pipeline.audit.records import SHORT_HASH, Shelf, lineage, setting_text
 from poc_pipeline.audit.tree import counted
+from poc_pipeline.audit.verify.comparison import SCALE_TOLERANCE
 from poc_pipeline.audit.verify.hashes import Inspection
-from poc_pipeline.audit.verify.recompute import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, Replay, replay
+from poc_pipeline.audit.verify.recompute import Match, Replay, replay
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
@@ -50,7 +51,13 @@ def damage_in(root: DataRoot, inspection: Inspection) -> list[str]:
 
 
 def verify(
-    root: DataRoot, month: Period | None, progress: Progress, *, recompute: bool, is_bundle: bool = False
+    root: DataRoot,
+    month: Period | None,
+    progress: Progress,
+    *,
+    recompute: bool,
+    is_bundle: bool = False,
+    strict: bool = False,
 ) -> Verdict:
     inspection = inspect(root, month, is_bundle=is_bundle)
     if inspection.damage:
@@ -71,6 +78,7 @@ def verify(
             progress(len(replays), len(manifests))
             replays.append(replay(root.store, manifest))
         verdict.problems += _failures(replays)
+        (verdict.problems if strict else verdict.findings).extend(_corrections(replays))
         verdict.findings += _agreement(replays)
     else:
         verdict.findings.append("Nothing was recomputed, so this does not show that the results are right.")
@@ -78,27 +86,53 @@ def verify(
     return verdict
 
 
+def _title(manifest: Manifest) -> str:
+    return f"{manifest.asset} for {manifest.period}, revision {manifest.revision[:SHORT_HASH]}"
+
+
 def _failures(replays: list[Replay]) -> Iterator[str]:
     for each in replays:
-        manifest = each.manifest
-        what = f"{manifest.asset} for {manifest.period}, revision {manifest.revision[:SHORT_HASH]}"
-        yield from (f"{what}: {problem}." for problem in each.problems)
+        yield from (f"{_title(each.manifest)}: {failure}." for failure in each.failures)
+
+
+def _corrections(replays: list[Replay]) -> Iterator[str]:
+    for each in replays:
+        if each.is_corrected_since:
+            yield (
+                f"Not recomputed: {_title(each.manifest)}. The step has been corrected since. "
+                f"{' '.join(each.faults)} By today's step, {'; '.join(each.differences)}."
+            )
 
 
 def _agreement(replays: list[Replay]) -> Iterator[str]:
-    passed = [each for each in replays if not each.problems]
-    near = [each for each in passed if each.near]
+    passed = [each for each in replays if each.is_recomputed]
+    near = [each for each in passed if Match.TOLERANCE in each.matches.values()]
+    is_rewritten = any(Match.VALUES in each.matches.values() for each in passed)
     yield (
         f"Recomputed: {len(passed) - len(near):,} of {counted(len(replays), 'revision')} "
-        "came out the same, byte for byte."
+        f"came out the same, {'value for value' if is_rewritten else 'byte for byte'}."
     )
     if near:
-        tables = sorted({name for each in near for name in each.near})
+        tables = {name for each in near for name, match in each.matches.items() if match is Match.TOLERANCE}
         yield (
             f"In {len(near):,} the bytes differ, as they may on another machine, and the values agree: text "
-            f"and whole numbers exactly, and fractions within {RELATIVE_TOLERANCE:g} of their size plus "
-            f"{ABSOLUTE_TOLERANCE:g}. The tables are {listing(tables)}."
+            f"and whole numbers exactly, and fractions within {SCALE_TOLERANCE:g} of their column's largest "
+            f"or the load flow's tolerance. The tables are {listing(sorted(tables))}."
         )
+    yield from _earlier_rules([each.manifest for each in passed])
+
+
+def _earlier_rules(manifests: list[Manifest]) -> Iterator[str]:
+    """Anyone can name an earlier version, so the reader is told which rules that brings back."""
+    by_reason: dict[str, list[Manifest]] = {}
+    for manifest in manifests:
+        for change in catalog().steps[manifest.asset].changes_since(manifest.step_version):
+            if change.kind == "rule":
+                by_reason.setdefault(change.reason, []).append(manifest)
+    for reason, older in by_reason.items():
+        assets = listing(sorted({manifest.asset for manifest in older}))
+        latest = max(manifest.period for manifest in older)
+        yield f"Earlier rule: {assets}, up to {latest}, recomputed as before this change. {reason}"
 
 
 def _remarks(manifests: list[Manifest]) -> Iterator[str]:

@@ -106,6 +106,9 @@ def verify(
     ] = None,
     month: Annotated[str | None, typer.Option(help="Only this month, and all that lies behind it.")] = None,
     hashes_only: Annotated[bool, typer.Option("--hashes-only", help="Do not recompute.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Fail on a result whose step has been corrected since.")
+    ] = False,
     pack: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Then write the month as a bundle.")
     ] = None,
@@ -121,7 +124,7 @@ def verify(
         period = root.period(Cadence.MONTH, month) if month else None
         with progress("Verifying") as advance:
             found = verdict.verify(
-                root, period, advance, recompute=not hashes_only, is_bundle=file is not None
+                root, period, advance, recompute=not hashes_only, is_bundle=file is not None, strict=strict
             )
         for text in (*(f"FAILED {problem}" for problem in found.problems), *found.findings):
             print(printable(text))

@@ -5,9 +5,8 @@ import pandas as pd
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.periods import BLOCK as BLOCK_LENGTH
 from poc_pipeline.periods import BLOCKS_PER_HOUR, Cadence, Period
-from poc_pipeline.pipeline.build import Build, unwatched
+from poc_pipeline.pipeline.build import Build, Inputs, unwatched
 from poc_pipeline.pipeline.catalog import Catalog
-from poc_pipeline.pipeline.inputs import Inputs
 from poc_pipeline.pipeline.step import Frames, step
 from poc_pipeline.pipeline.steps.applied_losses import (
     APPLIED_LOSS_NEEDS,

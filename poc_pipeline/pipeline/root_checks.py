@@ -1,4 +1,4 @@
-"""Slips in a data root that no step can see, since a step reads only what it asks for."""
+"""Mistakes in a data root that no step can see, since a step reads only what it asks for."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +14,8 @@ _OTHER_FOLDERS = ("network",)
 _FORMULAS = "fictmtrs"
 
 
-def oversights(root: DataRoot, steps: Catalog) -> list[str]:
+def root_warnings(root: DataRoot, steps: Catalog) -> list[str]:
+    """A sentence for each input that nothing reads, and for a start that has moved."""
     return [*_unread_inputs(root, steps), *filter(None, [moved_start(root)])]
 
 
