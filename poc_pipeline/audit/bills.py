@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.audit.records import Record, Shelf
-from poc_pipeline.billing.lines import in_bill_order
+from poc_pipeline.audit.records import Record, Records
+from poc_pipeline.billing.kind import components_where
+from poc_pipeline.billing.line_table import in_bill_order
 from poc_pipeline.errors import PocError, UsageError, did_you_mean
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import IST, Cadence, Period
@@ -14,18 +16,15 @@ from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.common import read_parties
+from poc_pipeline.working.wording import month_text
 
 TODAY = "today"
 _SHORTEST_PREFIX = 4
 
 
-def month_text(month: Period | pd.Timestamp) -> str:
-    return f"{month.start if isinstance(month, Period) else month:%B %Y}"
-
-
 @dataclass(frozen=True, eq=False)
 class Bills:
-    """A revision of `bills`, or a reassessment: parts 1, 2 and 4 on later inputs, with part 3 as billed."""
+    """A revision of `bills`, or a reassessment: its month on later inputs, with what the ledger billed."""
 
     record: Record
     books: Record
@@ -37,8 +36,8 @@ class Bills:
         return cls(bills, books, books.parent("assessed_lines"))
 
     @classmethod
-    def current(cls, shelf: Shelf, month: Period) -> "Bills":
-        return cls.of(shelf.required("bills", month))
+    def current(cls, records: Records, month: Period) -> "Bills":
+        return cls.of(records.required("bills", month))
 
     def reassessed(self, assessment: Record) -> "Bills":
         return self if assessment is self.assessment else Bills(assessment, self.books, assessment)
@@ -54,7 +53,7 @@ class Bills:
             return "reassessment"
         if self.record.final_on:
             return "issued"
-        return "draft" if self.record is self.record.shelf.current("bills", self.month) else "superseded"
+        return "draft" if self.record is self.record.records.current("bills", self.month) else "superseded"
 
     @property
     def status_text(self) -> str:
@@ -65,8 +64,15 @@ class Bills:
         billed = self.books.table()
         if self.record is not self.assessment:
             return billed
-        assessed = self.assessment.table()
-        return in_bill_order(pd.concat([assessed, billed[billed["part"] == 3]], ignore_index=True))
+        from_ledger = billed[billed["component"].isin(_from_ledger())]
+        both = pd.concat([self.assessment.table(), from_ledger], ignore_index=True)
+        return in_bill_order(both.assign(stored_line=both["line"]))
+
+    def source_of(self, line: Any) -> tuple[Record, Any, int]:
+        """The revision whose working has one of `lines`, the line, and its number there."""
+        if self.record is not self.assessment:
+            return self.books, line, line.line
+        return self.books if line.component in _from_ledger() else self.assessment, line, line.stored_line
 
     def lines_of(self, dic: str) -> pd.DataFrame:
         return self.lines[self.lines["dic"] == dic]
@@ -81,41 +87,45 @@ class Bills:
         return read_parties(self.assessment.build).dic_names.get(text)
 
 
+def _from_ledger() -> list[str]:
+    return components_where(lambda kind: kind.clears_ledger)
+
+
 def find_dic(text: str, *candidates: Bills) -> str:
     for bills in candidates:
         if dic := bills.dic_named(text):
             return dic
     hint = did_you_mean(text, read_parties(candidates[0].assessment.build).dic_names.names)
     raise UsageError(
-        f'"{text}" is not a DIC in {month_text(candidates[0].month)}.'
+        f'"{text}" is not a DIC in {month_text(candidates[0].month.start)}.'
         + (hint or ' `poc sql "select distinct dic from bills"` lists them.')
     )
 
 
-def find_bills(root: DataRoot, shelf: Shelf, text: str) -> Bills:
+def find_bills(root: DataRoot, records: Records, text: str) -> Bills:
     """`2019-04` is the current bills, `2019-04@1a2b` a revision, and `2019-04@today` the last assessment."""
     month_name, at, wanted = text.partition("@")
     month = root.period(Cadence.MONTH, month_name)
-    current = Bills.current(shelf, month)
+    current = Bills.current(records, month)
     if not at:
         return current
     if wanted == TODAY:
-        return current.reassessed(shelf.required("assessed_lines", month))
+        return current.reassessed(records.required("assessed_lines", month))
     found = [each for each in revisions(current) if each.record.manifest.revision.startswith(wanted.lower())]
     if len(wanted) < _SHORTEST_PREFIX or len(found) != 1:
         raise UsageError(
-            f'"{wanted}" does not pick out one revision of {month_text(month)}. Give at least the first '
-            f"{_SHORTEST_PREFIX} characters of one that `poc diff DIC {month.label} --list` shows."
+            f'"{wanted}" does not pick out one revision of {month_text(month.start)}. Give at least the '
+            f"first {_SHORTEST_PREFIX} characters of one that `poc diff DIC {month.label} --list` shows."
         )
     return found[0]
 
 
 def revisions(current: Bills) -> list[Bills]:
     """A month's bills, and its assessments that no bill was made from, oldest first."""
-    shelf, start = current.record.shelf, current.month.start
-    billed = [Bills.of(shelf.of(manifest)) for manifest in shelf.store.history("bills", start)]
+    records, start = current.record.records, current.month.start
+    billed = [Bills.of(records.of(manifest)) for manifest in records.store.history("bills", start)]
     used = {each.assessment for each in billed}
-    assessments = (shelf.of(manifest) for manifest in shelf.store.history("assessed_lines", start))
+    assessments = (records.of(manifest) for manifest in records.store.history("assessed_lines", start))
     every = billed + [current.reassessed(record) for record in assessments if record not in used]
     return sorted(every, key=lambda each: each.record.manifest.run.published_at)
 
@@ -134,19 +144,19 @@ def revisions_table(current: Bills, dic: str) -> pd.DataFrame:
 
 def find_pair(root: DataRoot, first: str, second: str | None) -> tuple[Bills, Bills]:
     """A month alone means its issued bills and today's assessment, or its last two drafts."""
-    shelf = Shelf(root.store)
-    current = find_bills(root, shelf, first)
+    records = Records(root.store)
+    current = find_bills(root, records, first)
     if second:
-        return current, find_bills(root, shelf, second)
+        return current, find_bills(root, records, second)
     if "@" in first:
-        named, current = current, Bills.current(shelf, current.month)
+        named, current = current, Bills.current(records, current.month)
         return (current, named) if named.status == "reassessment" else (named, current)
     if current.status == "issued":
-        return current, current.reassessed(current.record.shelf.required("assessed_lines", current.month))
+        return current, current.reassessed(current.record.records.required("assessed_lines", current.month))
     others = [each for each in revisions(current) if each.status == "superseded"]
     if not others:
         raise PocError(
-            f"The bills of {month_text(current.month)} have only one revision. Name a second month to "
+            f"The bills of {month_text(current.month.start)} have only one revision. Name a second month to "
             "compare it with."
         )
     return others[-1], current

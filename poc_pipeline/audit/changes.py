@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from poc_pipeline.audit.records import SHORT_HASH, Record, own_lineage, setting_text
-from poc_pipeline.audit.tree import PAISE, Node, Place, counted, figure
+from poc_pipeline.audit.tree import Node, Place
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.pipeline.catalog import catalog
@@ -17,6 +17,7 @@ from poc_pipeline.store.manifest import InputFile
 from poc_pipeline.store.store import Store
 from poc_pipeline.tabular.model import Register
 from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.working.wording import PAISE, counted, figure
 
 Version = TypeVar("Version")
 Stores = tuple[Store, Store]
@@ -62,7 +63,7 @@ def input_changes(then: Record, now: Record, top: int | None) -> Iterator[Node]:
         if pair := _differing(old.parameters[name], new.parameters[name]):
             facts = {"name": name, "before": pair[0], "after": pair[1]}
             yield Node("parameter", name, detail=" → ".join(pair), facts=facts)
-    folders, stores = old.folders | new.folders, (then.shelf.store, now.shelf.store)
+    folders, stores = old.folders | new.folders, (then.records.store, now.records.store)
     by_folder: dict[str, list[Node]] = defaultdict(list)
     of_other_days: dict[str, int] = defaultdict(int)
     for key in sorted(old.files.keys() | new.files.keys()):

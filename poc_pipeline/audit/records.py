@@ -2,28 +2,34 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from datetime import date
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
+from poc_pipeline.audit.replay import replayed
 from poc_pipeline.errors import PocError
-from poc_pipeline.periods import IST, Period
+from poc_pipeline.outputs.display import day_text
+from poc_pipeline.periods import IST, Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.pipeline.revision import Revision
+from poc_pipeline.pipeline.step import Frames
 from poc_pipeline.store.manifest import InputFile, Manifest, ParameterRead, Upstream
 from poc_pipeline.store.store import Store
-from poc_pipeline.tabular.model import Register
+from poc_pipeline.working.table import stored_terms, working_name
+from poc_pipeline.working.terms import Term
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 SHORT_HASH = 12
 # A national week of readings is many times this, and is read a block at a time.
 _MOST_ROWS_KEPT = 500_000
 
 
-class Shelf:
-    """The revisions opened so far. Their tables stay in memory for as long as the shelf does."""
+class Records:
+    """The revisions opened so far. Their tables stay in memory for as long as this does."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -48,10 +54,10 @@ class Shelf:
 class Record:
     """A revision. It leads only to the revisions that it read itself, never to today's drafts."""
 
-    def __init__(self, shelf: Shelf, manifest: Manifest) -> None:
-        self.shelf = shelf
+    def __init__(self, records: Records, manifest: Manifest) -> None:
+        self.records = records
         self.manifest = manifest
-        self.revision = Revision(shelf.store, manifest)
+        self.revision = Revision(records.store, manifest)
         # Whatever its readers work out from it and want to keep.
         self.memo: dict[Hashable, Any] = {}
         self._tables: dict[str, pd.DataFrame] = {}
@@ -67,20 +73,39 @@ class Record:
 
     @cached_property
     def final_on(self) -> date | None:
-        final = self.shelf.store.final_record(self.manifest.asset, self.manifest.period)
+        final = self.records.store.final_record(self.manifest.asset, self.manifest.period)
         return final.made_final_at.astimezone(IST).date() if final and self.revision.is_final else None
+
+    @property
+    def standing(self) -> str:
+        done = "issued" if self.period.cadence is Cadence.MONTH else "notified"
+        return f"{done} on {day_text(self.final_on)}" if self.final_on else "a draft"
 
     @cached_property
     def build(self) -> Build:
         """What its step saw, so that the step's own helpers can be asked again."""
-        recorded = RecordedInputs(self.shelf.store, self.manifest)
+        recorded = RecordedInputs(self.records.store, self.manifest)
         return Build(catalog().steps[self.manifest.asset], self.period, recorded, catalog(), lambda *_: None)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         name = name or self.manifest.asset
         if name not in self._tables:
-            self._tables[name] = self.revision.table(name)
+            is_stored = name in self.manifest.tables
+            self._tables[name] = self.revision.table(name) if is_stored else self._replayed(name)
         return self._tables[name]
+
+    @cached_property
+    def working(self) -> dict[str, Term]:
+        """Its named terms. None, if they were not stored and replaying it does not give its own results."""
+        return stored_terms(self.table(working_name(self.manifest.asset)))
+
+    @cached_property
+    def _replay(self) -> Frames:
+        return replayed(self.revision)
+
+    def _replayed(self, name: str) -> pd.DataFrame:
+        """A table that its step has gained since."""
+        return self._replay[name] if self._replay else catalog().table(name).empty()
 
     def rows_at(self, name: str, block: pd.Timestamp) -> pd.DataFrame:
         """The rows of one of its tables for one block."""
@@ -95,9 +120,6 @@ class Record:
     def read(self, table: str) -> pd.DataFrame:
         """Another step's table, as this revision read it."""
         return self.parent(catalog().maker_of[table].name).table(table)
-
-    def register(self, register: Register) -> pd.DataFrame:
-        return self.build.register(register, required=False)
 
     def parameter(self, name: str) -> ParameterRead | None:
         return next((read for read in self.manifest.parameters if read.name == name), None)
@@ -120,12 +142,22 @@ class Record:
                 return self._open(upstream)
         raise PocError(f"{self.manifest.asset} for the {self.period} did not read {asset} for {start}.")
 
+    def behind(self, asset: str, day: date | None = None) -> "Record":
+        """As `parent`, but this revision itself, or the nearest in its lineage."""
+        start = Period.containing(catalog().steps[asset].cadence, day or self.manifest.period).start
+        if (self.manifest.asset, self.manifest.period) == (asset, start):
+            return self
+        for record in lineage([self]):
+            if any((each.asset, each.period) == (asset, start) for each in record.manifest.upstream):
+                return record.parent(asset, start)
+        return self.parent(asset, start)
+
     @cached_property
     def _files(self) -> dict[str, InputFile]:
         return {file.name: file for file in self.manifest.files}
 
     def _open(self, upstream: Upstream) -> "Record":
-        return self.shelf.at(upstream.asset, upstream.period, str(upstream.revision))
+        return self.records.at(upstream.asset, upstream.period, str(upstream.revision))
 
 
 def lineage(
@@ -139,7 +171,7 @@ def lineage(
         for upstream in record.manifest.upstream:
             if upstream.revision and upstream.revision not in seen and follow(record, upstream):
                 seen.add(upstream.revision)
-                found.append(record.shelf.at(upstream.asset, upstream.period, upstream.revision))
+                found.append(record.records.at(upstream.asset, upstream.period, upstream.revision))
 
 
 def own_lineage(assessment: Record) -> list[Record]:
@@ -171,3 +203,16 @@ def row_of(table: pd.DataFrame, **wanted: object) -> Any:
 def setting_text(read: ParameterRead) -> str:
     value = f"{read.value:.12g}" if isinstance(read.value, float) else str(read.value).lower()
     return f"{value}{'' if read.unit == '%' else ' '}{read.unit}".strip()
+
+
+def remembered(function: Function) -> Function:
+    """For a function of a revision and other things: it is worked out once, however many bills lead to it."""
+
+    @wraps(function)
+    def remembering(record: Record, *arguments: Hashable, **named: Hashable) -> Any:
+        key = (function, *arguments, *named.values())
+        if key not in record.memo:
+            record.memo[key] = function(record, *arguments, **named)
+        return record.memo[key]
+
+    return cast(Function, remembering)

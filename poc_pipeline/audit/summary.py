@@ -2,26 +2,27 @@
 
 import pandas as pd
 
-from poc_pipeline.audit.bills import Bills, month_text
+from poc_pipeline.audit.bills import Bills
 from poc_pipeline.audit.markdown import as_text, markdown_table
-from poc_pipeline.audit.records import SHORT_HASH, Shelf, standing_files
+from poc_pipeline.audit.records import SHORT_HASH, Records, standing_files
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.working.wording import month_text
 
 _BILLS_SHOWN = 3
 _MOST_ROWS = 25
 
 
 def bills_summary(root: DataRoot, month: Period) -> str:
-    bills = Bills.current(Shelf(root.store), month)
+    bills = Bills.current(Records(root.store), month)
     lines = bills.lines
     totals = lines.groupby("dic")["amount_paise"].sum().sort_values(ascending=False, kind="stable")
     by_charge = lines.groupby(["part", "description", "clause", "basis"], as_index=False, sort=False).agg(
         bills=("dic", "nunique"), amount_paise=("amount_paise", "sum")
     )
     sections = [
-        f"**{month_text(month)}, {bills.status_text}:** {len(totals):,} bills, for "
+        f"**{month_text(month.start)}, {bills.status_text}:** {len(totals):,} bills, for "
         f"Rs {rupees_text(totals.sum())}." + " The data is synthetic." * root.settings.synthetic,
         _titled("By charge", by_charge.sort_values("part", kind="stable")),
         *(

@@ -3,19 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from poc_pipeline.money import indian_grouping, rupees_text
 from poc_pipeline.store.manifest import InputFile
-
-PAISE = "paise"
-RS = "Rs"
-MW = "MW"
-RATE_UNIT = "Rs/MW/month"
-_DECIMALS = {RS: 2, MW: 3, "MW-blocks": 3, "MWh": 6, "Wh": 2, "km": 1}
+from poc_pipeline.working.wording import counted, figure
 
 
 class Place(NamedTuple):
@@ -85,17 +78,16 @@ class Node:
         return entry | {name: content for name, content in optional.items() if content}
 
 
-def figure(value: float, unit: str) -> str:
-    if unit == PAISE:
-        return f"Rs {rupees_text(int(value))}"
-    digits = indian_grouping(value, _DECIMALS.get(unit, 0 if isinstance(value, Integral) else 2))
-    if unit.startswith(RS):
-        return f"Rs {digits}{unit.removeprefix(RS)}"
-    return f"{digits.rstrip('0').rstrip('.') if '.' in digits else digits} {unit}".strip()
+def shown_count(count: int, top: int | None) -> int:
+    """How many rows of a list to show. A remainder of one row would be no shorter than the row."""
+    return count if top is None or count <= top + 1 else top
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def remainder(count: int, noun: str, total: float, unit: str | None) -> Node:
+    """The rows of a list that are not shown. With a unit, it holds their sum."""
+    return Node(
+        "rest", counted(count, f"other {noun}"), total if unit else None, unit or "", facts={"count": count}
+    )
 
 
 def largest(
@@ -109,13 +101,11 @@ def largest(
 ) -> Iterator[Node]:
     """The largest rows and those in `also`, then one node for the rest: with a unit, it holds their sum."""
     rows = rows.sort_values(column, key=abs, ascending=False, kind="stable")
-    # A remainder of one row would be no shorter than the row.
-    count = len(rows) if top is None or len(rows) <= top + 1 else top
+    count = shown_count(len(rows), top)
     is_shown = rows.index.isin([*rows.index[:count], *also])
     yield from map(describe, rows[is_shown].itertuples())
     if len(rest := rows[~is_shown]):
-        total = rest[column].sum() if unit else None
-        yield Node("rest", counted(len(rest), f"other {noun}"), total, unit or "", facts={"count": len(rest)})
+        yield remainder(len(rest), noun, rest[column].sum(), unit)
 
 
 def _below(depth: int | None) -> int | None:

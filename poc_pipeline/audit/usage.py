@@ -5,17 +5,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.audit.records import Record
-from poc_pipeline.pipeline.steps.billing.components import month_access
-from poc_pipeline.pipeline.steps.common import read_parties
-from poc_pipeline.rates import components, zonal
-from poc_pipeline.registers.parties import WITHDRAWAL
+from poc_pipeline.audit.records import Record, remembered
+from poc_pipeline.rates import zonal
 
 Payer = tuple[str, str]
 
 
 class Usage:
-    """The study behind `rate_slabs` or `component_charges`. Charges are weighted over its scenarios."""
+    """The study behind `zonal_rates` or `component_charges`. Charges are weighted over its scenarios."""
 
     def __init__(self, rates: Record) -> None:
         self._rates = rates
@@ -24,7 +21,7 @@ class Usage:
             self.charges = self.costs = self.mapping = rates.parent("usage_charges")
             self.case = self.charges.parent("monthly_case")
         else:
-            self.charges = rates.parent("zonal_rates").parent("nodal_charges")
+            self.charges = rates.parent("nodal_charges")
             self.costs, self.mapping, self.case = map(
                 self.charges.parent, ("cost_pool", "bus_zones", "network_case")
             )
@@ -36,11 +33,7 @@ class Usage:
     @cached_property
     def zones(self) -> pd.DataFrame:
         """As in zonal_rates: each zone and side's charge and MW, and the zone that it is billed with."""
-        if not self.is_monthly:
-            return self._rates.read("zonal_rates")
-        parties = read_parties(self._rates.build)
-        sharers = components.sharing_mw(month_access(self._rates.build, parties))
-        return zonal.zone_charges(self.nodes, sharers[sharers["side"] == WITHDRAWAL], parties)
+        return self._rates.table("monthly_zone_charges" if self.is_monthly else None)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -97,6 +90,17 @@ class Usage:
         costs = self._costs.assign(cost_rs=self._costs["cost_rs"] * self._costs["weight"])
         labels = dict.fromkeys(["licensee", "from_bus", "to_bus"], "first")
         return costs.groupby("asset", as_index=False).agg(labels | {"cost_rs": "sum"})
+
+
+@remembered
+def usage_of(rates: Record) -> Usage:
+    return Usage(rates)
+
+
+def usage_behind(assessment: Record) -> Usage:
+    if assessment.parents("rate_slabs"):
+        return usage_of(assessment.parent("rate_slabs").parent("zonal_rates"))
+    return usage_of(assessment.parent("component_charges"))
 
 
 def billed_with(zones: pd.DataFrame, zone: str, side: str) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""Bills, the ledger and payments to licensees."""
+"""Bills and the ledger. Each kind of charge is one module in `kinds/`."""

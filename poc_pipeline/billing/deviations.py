@@ -1,15 +1,22 @@
 """Metered MW against approved MW, block by block."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from poc_pipeline.billing.grants import Grant, contract_grants, deal_grants, paid_for_grants, within
 from poc_pipeline.errors import PocError, did_you_mean, listing
 from poc_pipeline.meters.flags import Flag, flag_words, flags_from_column, flags_to_column
+from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Period
 from poc_pipeline.rates.access import MW_DECIMALS, Access
+from poc_pipeline.rates.register_terms import contracts_by
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
+from poc_pipeline.working.terms import Term, as_list, cite, name_of
+from poc_pipeline.working.wording import MW, MW_BLOCKS
 
 DEVIATION = "deviation"
 BEFORE_COMMISSIONING = {INJECTION: "infirm_power", WITHDRAWAL: "start_up_power"}
@@ -17,9 +24,10 @@ _PARTY = {INJECTION: "seller", WITHDRAWAL: "buyer"}
 
 
 class MonthBlocks:
-    """A month as arrays of DICs by blocks. `energy` is the accounts' MWh, and `short_term` the approvals.
+    """A month as arrays of DICs by blocks. `energy` is the accounts' MWh, and `deals` the short-term ones.
 
     `paid_for_mw` has, for each side, DICs by days: the MW that part 1 bills beyond their contracts.
+    `working` gains the terms behind each table that is asked for.
     """
 
     def __init__(
@@ -27,40 +35,44 @@ class MonthBlocks:
         month: Period,
         access: Access,
         energy: pd.DataFrame,
-        short_term: pd.DataFrame,
-        paid_for_mw: Mapping[str, np.ndarray],
+        deals: pd.DataFrame,
+        paid_for_mw: Mapping[str, pd.DataFrame],
     ) -> None:
-        self._month, self._access, self._short_term, self._paid_for_mw = (
-            month,
-            access,
-            short_term,
-            paid_for_mw,
-        )
+        self.working: dict[str, Term] = {}
+        self._month = month
+        self._access = access
+        self._paid_for_mw = paid_for_mw
         self._dics = access.parties.dics
-        energy = energy[(energy["kind"] == "entity") & self._in_month(energy)]
-        dic = _dics_of(energy["entity"], access.parties)
-        self._is_metered = self._summed(dic, energy["block_start"], pd.Series(1, energy.index)) > 0
-        self._injected_mw = self._summed(dic, energy["block_start"], energy["mwh"] * BLOCKS_PER_HOUR)
-        self._flags = np.zeros(self._injected_mw.shape, np.uint16)
-        np.bitwise_or.at(
-            self._flags, self._cells(dic, energy["block_start"]), flags_from_column(energy["flags"])
+        self._deals = {party: list(deal_grants(deals, party, month)) for party in _PARTY.values()}
+        in_month = energy["block_start"].between(month.start_time, month.stop_time, inclusive="left")
+        energy = energy[(energy["kind"] == "entity") & in_month]
+        cells = (
+            self._dics.index.get_indexer(_dics_of(energy["entity"], access.parties)),
+            ((energy["block_start"] - month.start_time) // BLOCK).to_numpy(int),
         )
+        self._is_metered = np.zeros((len(self._dics), month.block_count), bool)
+        self._is_metered[cells] = True
+        injected_mw = np.zeros(self._is_metered.shape)
+        np.add.at(injected_mw, cells, energy["mwh"].to_numpy(float) * BLOCKS_PER_HOUR)
+        self._injected_mw = injected_mw.round(MW_DECIMALS)
+        self._flags = np.zeros(self._is_metered.shape, np.uint16)
+        np.bitwise_or.at(self._flags, cells, flags_from_column(energy["flags"]))
 
     def excess(self, side: str) -> pd.DataFrame:
         """The blocks in which a DIC went beyond its access. Before commissioning, every MW counts."""
-        access, names = self._access, self._dics["dic"]
+        access = self._access
+        names = self._dics["dic"]
         metered_mw = self._injected_mw if side == INJECTION else -self._injected_mw
         uncommissioned = _by_block(access.parties.not_commissioned(names, access.days))
-        approved_mw = np.where(uncommissioned, 0.0, self._approved_mw(side))
+        grants = self._grants(side)
+        approved_mw = np.where(uncommissioned, 0.0, self._summed(grants))
         excess_mw = (metered_mw - approved_mw).round(MW_DECIMALS)
         cells = np.nonzero((excess_mw > 0) & ~_by_block(access.parties.exempt(names, access.days)))
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "dic": names.array.take(cells[0]),
                 "side": side,
-                "block_start": pd.date_range(
-                    self._month.start_time, periods=self._month.block_count, freq=BLOCK
-                )[cells[1]],
+                "block_start": self._block_starts[cells[1]],
                 "kind": np.where(uncommissioned[cells], BEFORE_COMMISSIONING[side], DEVIATION),
                 "metered_mw": metered_mw[cells],
                 "approved_mw": approved_mw[cells],
@@ -68,6 +80,18 @@ class MonthBlocks:
                 "flags": flags_to_column(self._flags[cells]).astype("str"),
             }
         )
+        grants_of = _by_holder(grants)
+        for dic, kind in table[["dic", "kind"]].drop_duplicates().itertuples(index=False):
+            self.working[approved_name(dic, side, kind)] = self._approved_term(dic, kind, grants_of[dic])
+        return table
+
+    def _approved_term(self, dic: str, kind: str, grants: list[Grant]) -> Term:
+        """Its grounds are all that held at some time in the month. A reader picks those of one block."""
+        if kind == DEVIATION:
+            return Term("approved", "Approved", unit=MW, grounds=[grant.term() for grant in grants])
+        listed = self._dics.loc[dic]
+        detail = f"every MW is billed until it is commissioned, on {day_text(listed.commissioned_on)}"
+        return Term("approved", "Approved", unit=MW, detail=detail, citation=cite(listed))
 
     def unmetered_days(self) -> pd.Series:
         """For DICs with a boundary of their own, how many days have billable access and no open account."""
@@ -81,10 +105,20 @@ class MonthBlocks:
     def untied_sales(self) -> pd.DataFrame:
         """dic, mw_blocks: short-term sales, up to the seller's untied LTA in each block."""
         access = self._access
-        untied_lta = (access.held["untied"] & (access.held["kind"] == "lta")).to_numpy()[:, None]
-        lta_mw = _by_block(access.daily_mw("seller", access.billable & untied_lta).to_numpy())
-        mw_blocks = np.minimum(self._short_term_mw("seller"), lta_mw).sum(axis=1).round(MW_DECIMALS)
-        return self._dics[["dic"]].assign(mw_blocks=mw_blocks)[mw_blocks > 0]
+        is_untied_lta = access.held["untied"] & (access.held["kind"] == "lta")
+        lta_mw = access.daily_mw("seller", access.billable & is_untied_lta.to_numpy()[:, None]).to_numpy()
+        mw_blocks = np.minimum(self._summed(self._deals["seller"]), _by_block(lta_mw)).sum(axis=1)
+        table = self._dics[["dic"]].assign(mw_blocks=mw_blocks.round(MW_DECIMALS))
+        table = table[table["mw_blocks"] > 0]
+        contracts = contracts_by(access.held[is_untied_lta], ["seller"], "billable_mw")
+        sales = _by_holder(self._deals["seller"])
+        for dic, sold in table.itertuples(index=False):
+            grounds = [*as_list((sale.over_its_blocks() for sale in sales[dic]), "sale"), *contracts[dic,]]
+            label = "Short-term sales, up to its untied LTA in each block"
+            self.working[name_of("untied_sales", dic)] = Term(
+                "quantity", label, sold, MW_BLOCKS, grounds=grounds
+            )
+        return table
 
     def flag_counts(self) -> pd.DataFrame:
         """dic, flag, blocks. A repair counts even where it leaves no deviation: it may have removed one."""
@@ -92,45 +126,54 @@ class MonthBlocks:
         table = pd.DataFrame(counts, self._dics["dic"]).rename_axis(columns="flag").stack().rename("blocks")
         return table[table > 0].reset_index()
 
-    def _approved_mw(self, side: str) -> np.ndarray:
+    def _grants(self, side: str) -> list[Grant]:
         """An embedded DIC with no account of its own is within its state's, and so is its access."""
-        access, party = self._access, _PARTY[side]
-        contracted_mw = access.daily_mw(party, access.active & ~access.late).to_numpy()
-        own_mw = _by_block(contracted_mw + self._paid_for_mw.get(side, 0.0)) + self._short_term_mw(party)
-        embedded = (self._dics["embedded_in"] != "").to_numpy()
-        states = self._dics.index.get_indexer(self._dics["embedded_in"][embedded])
-        approved_mw = own_mw.copy()
-        np.add.at(approved_mw, states, (own_mw * ~self._is_metered)[embedded])
-        return approved_mw.round(MW_DECIMALS)
+        party = _PARTY[side]
+        own = [*contract_grants(self._access, party), *paid_for_grants(self._paid_for_mw.get(side))]
+        own += self._deals[party]
+        state_of = self._dics["embedded_in"].to_dict()
+        is_unmetered = dict(zip(self._dics.index, ~self._is_metered, strict=True))
+        passed_up = [
+            part._replace(holder=state_of[grant.holder])
+            for grant in own
+            if state_of[grant.holder]
+            for part in within(grant, is_unmetered[grant.holder])
+        ]
+        return own + passed_up
 
-    def _short_term_mw(self, party: str) -> np.ndarray:
-        deals = self._short_term[(self._short_term[party] != "") & self._in_month(self._short_term)]
-        return self._summed(deals[party], deals["block_start"], deals["mw"])
-
-    def _in_month(self, rows: pd.DataFrame) -> pd.Series:
-        return rows["block_start"].between(self._month.start_time, self._month.stop_time, inclusive="left")
-
-    def _cells(self, dic: pd.Series, block_start: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-        return self._dics.index.get_indexer(dic), ((block_start - self._month.start_time) // BLOCK).to_numpy(
-            int
-        )
-
-    def _summed(self, dic: pd.Series, block_start: pd.Series, mw: pd.Series) -> np.ndarray:
-        total_mw = np.zeros((len(self._dics), self._month.block_count))
-        np.add.at(total_mw, self._cells(dic, block_start), mw.to_numpy(float))
+    def _summed(self, grants: Iterable[Grant]) -> np.ndarray:
+        total_mw = np.zeros(self._is_metered.shape)
+        rows = dict(zip(self._dics.index, total_mw, strict=True))
+        for grant in grants:
+            rows[grant.holder][grant.first_block : grant.stop_block] += grant.mw
         return total_mw.round(MW_DECIMALS)
 
+    @cached_property
+    def _block_starts(self) -> pd.DatetimeIndex:
+        return pd.date_range(self._month.start_time, periods=self._month.block_count, freq=BLOCK)
 
-def approved_beyond_contracts(rated: Access, approved: pd.DataFrame) -> dict[str, np.ndarray]:
+
+def approved_name(dic: str, side: str, kind: str) -> str:
+    """The name, in the working of deviations, of the access behind its rows."""
+    return name_of("approved", dic, side, kind)
+
+
+def approved_beyond_contracts(rated: Access, approved: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Under the 2011 rules part 1 bills approved MW, so those must not be billed again as deviation."""
     beyond = {}
     for side, party in _PARTY.items():
-        approved_mw = approved[approved["side"] == side].set_index("dic")["approved_mw"]
-        approved_mw = approved_mw.reindex(rated.parties.dics.index, fill_value=0.0).to_numpy()[:, None]
-        beyond[side] = (approved_mw - rated.daily_mw(party, rated.active & ~rated.late).to_numpy()).clip(
-            min=0
-        )
+        approved_mw = approved[approved["side"] == side].groupby("dic")["approved_mw"].sum()
+        contracted_mw = rated.daily_mw(party, rated.active & ~rated.late)
+        approved_mw = approved_mw.reindex(contracted_mw.index, fill_value=0.0)
+        beyond[side] = contracted_mw.rsub(approved_mw, axis="index").clip(lower=0)
     return beyond
+
+
+def _by_holder(grants: Iterable[Grant]) -> dict[str, list[Grant]]:
+    groups = defaultdict(list)
+    for grant in grants:
+        groups[grant.holder].append(grant)
+    return groups
 
 
 def _by_block(by_day: np.ndarray) -> np.ndarray:

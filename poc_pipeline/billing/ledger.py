@@ -1,28 +1,27 @@
-"""Part 3: corrections of earlier months, and the clearing of the ledger."""
+"""The books: what earlier months were billed, what they come to now, and the entries that are open."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from poc_pipeline.billing.causes import POOL, REVISED_YTC, START_UP
+from poc_pipeline.billing.assessment import entry_name
+from poc_pipeline.billing.causes import POOL, POOL_CREDIT
+from poc_pipeline.billing.kind import Kind, all_causes, all_kinds, components_where
 from poc_pipeline.billing.lines import Line, share_line
-from poc_pipeline.money import PAISE_PER_RUPEE, rupees_text, split_paise
+from poc_pipeline.money import PAISE_PER_RUPEE, split_paise
 from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.working.terms import STANDING_OF, Hop, Term, as_list, look_up, total
+from poc_pipeline.working.wording import PAISE, RS, joined, month_text
 
 _AMOUNT = "amount_paise"
 
 
-class Books(NamedTuple):
+class Months(NamedTuple):
     """Bill lines, dues and ledger entries, each with the `month` that holds it."""
 
     lines: pd.DataFrame
-    dues: pd.DataFrame
-    entries: pd.DataFrame
-
-
-class Corrections(NamedTuple):
-    lines: list[Line]
     dues: pd.DataFrame
     entries: pd.DataFrame
 
@@ -31,110 +30,135 @@ def has_true_up(month: Period) -> bool:
     return month.start == month.within(Cadence.QUARTER).start
 
 
-def corrections(assessed: Books, booked: Books, first_month: Period) -> Corrections:
-    """What earlier months would be today, less all that has been booked for them.
+class Books:
+    """A month's ledger while it is being cleared.
 
-    Earlier corrections count as booked, so a difference is taken up once. A draft has none.
+    `assessed` and `booked` are the earlier months that are looked at again: as they are on today's inputs,
+    and as they were billed. Earlier corrections count as booked, so a difference is taken up once.
     """
-    since = pd.Timestamp(first_month.start)
-    billed = booked.lines[(booked.lines["part"] != 3) | (booked.lines["component"] == "correction")]
-    billed = billed.assign(component=billed["subject"].where(billed["part"] == 3, billed["component"]))
-    lines = [
-        Line(
-            row.dic,
-            "correction",
-            row.amount_paise,
-            f"Rs {rupees_text(row.assessed_paise)} now, less Rs {rupees_text(row.booked_paise)} billed",
-            subject=row.component,
-            flags=_flags(assessed.lines, row.corrects_month, row.dic, row.component),
-            corrects_month=row.corrects_month,
+
+    def __init__(
+        self, month: Period, rules: str, own: Months, brought: pd.DataFrame, assessed: Months, booked: Months
+    ) -> None:
+        self.month = month
+        self.rules = rules
+        self.own = own
+        self.assessed = assessed
+        self.booked = booked
+        self.dues = pd.concat([own.dues, self.differences(assessed.dues, booked.dues, ["kind", "licensee"])])
+        first_booked = booked.entries[booked.entries["booked_in"] == booked.entries["month"]]
+        corrected = self.differences(assessed.entries, first_booked, ["cause", "dic", "cleared_by"])
+        new = pd.concat([own.entries, corrected]).assign(booked_in=pd.Timestamp(month.start), is_open=True)
+        ledger = pd.concat([brought, new], ignore_index=True)
+        # Credits that the pools have handed back in full are closed.
+        for_pool = ledger["cleared_by"] == POOL
+        self.ledger = ledger.assign(is_open=~(for_pool & (ledger.loc[for_pool, _AMOUNT].sum() == 0)))
+
+    def lines(self) -> list[tuple[Kind, Line]]:
+        """The lines that clear the ledger. It is left with what they clear closed."""
+        kinds = (kind for kind in all_kinds().values() if kind.clears_ledger and self.rules in kind.rule_sets)
+        return [(kind, line) for kind in kinds for line in kind.lines(self)]
+
+    def differences(self, assessed: pd.DataFrame, booked: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+        """For each earlier month and key, what it comes to now, less all that has been booked for it."""
+        if self.booked.lines.empty and self.assessed.lines.empty:
+            return booked.iloc[:0]
+        now = assessed.assign(
+            corrects_month=assessed["month"], assessed_paise=assessed[_AMOUNT], booked_paise=0
         )
-        for row in _differences(assessed.lines, billed, ["dic", "component"], since).itertuples()
-    ]
-    entries = booked.entries[booked.entries["booked_in"] == booked.entries["month"]]
-    return Corrections(
-        lines,
-        _differences(assessed.dues, booked.dues, ["kind", "licensee"], since),
-        _differences(assessed.entries, entries, ["cause", "dic", "cleared_by"], since),
-    )
+        then = booked.assign(
+            corrects_month=booked["corrects_month"].fillna(booked["month"]),
+            assessed_paise=0,
+            booked_paise=booked[_AMOUNT],
+        )
+        # A correction of a month that is no longer looked at stands as it is.
+        both = pd.concat([now, then[then["corrects_month"] >= self._first_month]])
+        table = both.groupby(["corrects_month", *key], as_index=False)[
+            ["assessed_paise", "booked_paise"]
+        ].sum()
+        table = table.assign(amount_paise=table["assessed_paise"] - table["booked_paise"])
+        return table[table[_AMOUNT] != 0]
+
+    @cached_property
+    def _first_month(self) -> pd.Timestamp:
+        return pd.concat([table["month"] for table in (*self.assessed, *self.booked)]).min()
+
+    @property
+    def of_earlier_months(self) -> pd.Series:
+        """Which entries are open, and were booked before this month or correct an earlier one."""
+        ledger = self.ledger
+        is_earlier = ledger["booked_in"] < pd.Timestamp(self.month.start)
+        return ledger["is_open"] & (is_earlier | ledger["corrects_month"].notna())
+
+    def clear(self, chosen: pd.Series) -> pd.DataFrame:
+        """Closes these entries, and returns them."""
+        self.ledger = self.ledger.assign(is_open=self.ledger["is_open"] & ~chosen)
+        return self.ledger[chosen]
+
+    def shared_lines(self, chosen: pd.Series, bills: pd.DataFrame, label: str) -> Iterator[Line]:
+        """Clears these entries in proportion to part 1 of some bills. If that is nothing, they wait."""
+        earning = bills[bills["component"].isin(components_where(lambda kind: kind.earns_credits))]
+        by_month = earning.groupby(["dic", "month"])[_AMOUNT].sum()
+        own_paise = by_month.groupby("dic").sum()
+        own_paise = own_paise[own_paise > 0]
+        if own_paise.empty:
+            return
+        cleared = cleared_term(self.clear(chosen))
+        for dic, paise in split_paise(cleared.whole, own_paise.to_dict()).items():
+            if paise:
+                months = [self._bill_term(month, int(billed)) for month, billed in by_month[dic].items()]
+                yield share_line(
+                    dic,
+                    paise,
+                    pool_paise=cleared.whole,
+                    quantity=own_paise[dic] / PAISE_PER_RUPEE,
+                    total_quantity=own_paise.sum() / PAISE_PER_RUPEE,
+                    quantity_unit=RS,
+                    grounds=[cleared, total("quantity", label, months)],
+                )
+
+    def _bill_term(self, month: pd.Timestamp, paise: int) -> Term:
+        facts = {STANDING_OF: [Hop("bill_lines", month.date()).as_fact()]}
+        return Term("bill", month_text(month), paise, PAISE, facts=facts)
+
+    @property
+    def pool_credit_paise(self) -> int:
+        """The credits booked in the month for a later pool to hand back."""
+        ledger = self.ledger
+        is_credit = (ledger["cleared_by"] == POOL) & (ledger["cause"] != POOL_CREDIT.name)
+        return -int(
+            ledger.loc[is_credit & (ledger["booked_in"] == pd.Timestamp(self.month.start)), _AMOUNT].sum()
+        )
 
 
-def _differences(
-    assessed: pd.DataFrame, booked: pd.DataFrame, key: list[str], since: pd.Timestamp
-) -> pd.DataFrame:
-    now = assessed.assign(corrects_month=assessed["month"], assessed_paise=assessed[_AMOUNT], booked_paise=0)
-    then = booked.assign(
-        corrects_month=booked["corrects_month"].fillna(booked["month"]),
-        assessed_paise=0,
-        booked_paise=booked[_AMOUNT],
-    )
-    # A correction of a month that is no longer looked at stands as it is.
-    both = pd.concat([now, then[then["corrects_month"] >= since]])
-    table = both.groupby(["corrects_month", *key], as_index=False)[["assessed_paise", "booked_paise"]].sum()
-    table = table.assign(amount_paise=table["assessed_paise"] - table["booked_paise"])
-    return table[table[_AMOUNT] != 0]
+def cleared_term(entries: pd.DataFrame) -> Term:
+    """Ledger entries by their cause, each linked to where it was worked out."""
+    bookings: dict[str, list[Term]] = {}
+    for entry in entries.itertuples():
+        bookings.setdefault(entry.cause, []).append(_entry_term(entry))
+    parts = []
+    for name, terms in bookings.items():
+        cause = all_causes()[name]
+        parts.append(total("cause", cause.title, as_list(terms, "booking"), cause.description))
+        parts[-1].facts = {"cause": name}
+    return total("ledger", "The ledger entries cleared", parts)
 
 
-def _flags(lines: pd.DataFrame, month: pd.Timestamp, dic: str, component: str) -> str:
-    own = lines[(lines["month"] == month) & (lines["dic"] == dic) & (lines["component"] == component)]
-    return ";".join(dict.fromkeys(word for flags in own["flags"] for word in flags.split(";") if word))
-
-
-def with_new_entries(previous: pd.DataFrame, new: pd.DataFrame, month: Period) -> pd.DataFrame:
-    """The entries brought forward and the month's own. Credits that the pools have handed back are closed."""
-    new = new.assign(booked_in=pd.Timestamp(month.start), is_open=True)
-    ledger = pd.concat([previous[previous["is_open"]], new], ignore_index=True)
-    for_pool = ledger["cleared_by"] == POOL
-    return ledger.assign(is_open=~(for_pool & (ledger.loc[for_pool, _AMOUNT].sum() == 0)))
-
-
-def true_up(
-    ledger: pd.DataFrame, month: Period, last_quarter_lines: pd.DataFrame, *, pools_continue: bool
-) -> tuple[list[Line], pd.DataFrame]:
-    """Part 3's lines, and the ledger with what they clear closed.
-
-    The month's own entries wait for its quarter to end, except those that concern earlier months.
-    """
-    earlier = (ledger["booked_in"] < pd.Timestamp(month.start)) | ledger["corrects_month"].notna()
-    ripe = ledger["is_open"] & (earlier | (ledger["cause"] == REVISED_YTC))
-    ripe &= (ledger["cleared_by"] != POOL) | (not pools_continue)
-    part_1 = sharing_lines(last_quarter_lines).groupby("dic")[_AMOUNT].sum()
-    part_1 = part_1[part_1 > 0]
-    own, shared = ripe & (ledger["dic"] != ""), ripe & (ledger["dic"] == "") & (len(part_1) > 0)
-    lines = [
-        Line(dic, "ytc_arrears", int(paise), f"Rs {rupees_text(paise)} in the ledger")
-        for dic, paise in ledger[own].groupby("dic")[_AMOUNT].sum().items()
-        if paise
-    ]
-    lines += _shared_lines(int(ledger.loc[shared, _AMOUNT].sum()), part_1)
-    return lines, ledger.assign(is_open=ledger["is_open"] & ~own & ~shared)
-
-
-def sharing_lines(lines: pd.DataFrame) -> pd.DataFrame:
-    """Part 1, by which the true-up is shared. A late generator would otherwise get its own payment back."""
-    return lines[(lines["part"] == 1) & (lines["component"] != "late_generator")]
-
-
-def _shared_lines(pool_paise: int, part_1_paise: pd.Series) -> Iterator[Line]:
-    total_rs = part_1_paise.sum() / PAISE_PER_RUPEE
-    for dic, paise in split_paise(pool_paise, part_1_paise.to_dict()).items():
-        if paise:
-            own_rs = part_1_paise[dic] / PAISE_PER_RUPEE
-            yield share_line(
-                dic,
-                "true_up",
-                paise,
-                pool_paise=pool_paise,
-                quantity=own_rs,
-                total_quantity=total_rs,
-                quantity_unit="Rs",
-            )
-
-
-def pool_credit_paise(ledger: pd.DataFrame, month: Period) -> int:
-    """The start-up and infirm power booked in a month, for a later pool to hand back."""
-    own = ledger[(ledger["cause"] == START_UP) & (ledger["booked_in"] == pd.Timestamp(month.start))]
-    return -int(own[_AMOUNT].sum())
+def _entry_term(entry: Any) -> Term:
+    books = Hop("bill_lines", entry.booked_in.date())
+    label = f"Booked in {month_text(entry.booked_in)}"
+    corrected = None if pd.isna(entry.corrects_month) else entry.corrects_month.date().isoformat()
+    if corrected:
+        label = joined(label, f"correcting {month_text(entry.corrects_month)}")
+        source = look_up("changes", books, month=corrected)
+    else:
+        source = look_up("term", books, Hop("assessed_lines"), name=entry_name(entry.cause, entry.dic))
+    facts = {
+        "cause": entry.cause,
+        "booked_in": entry.booked_in.date().isoformat(),
+        "corrects_month": corrected,
+    }
+    return Term("ledger_entry", label, entry.amount_paise, PAISE, facts=facts, grounds=[source])
 
 
 def recovery(

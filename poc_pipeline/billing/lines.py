@@ -1,63 +1,29 @@
 """A bill line: a published rate times a quantity, or a stated share of a stated pool."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from poc_pipeline.money import exact, indian_grouping, round_half_up, rupees_text, to_paise
+from poc_pipeline.money import exact, indian_grouping, round_half_up, rupees_text
 from poc_pipeline.rates.access import MW_DECIMALS
 from poc_pipeline.rates.components import SHARE_DECIMALS
-
-MW = "MW"
-MW_BLOCKS = "MW-blocks"
-
-
-class Component(NamedTuple):
-    """`topic` is where the regulations deal with it, and `basis` how sure we are of the reading."""
-
-    part: int
-    title: str
-    topic: str
-    basis: str
-
-
-COMPONENTS = {
-    "poc": Component(1, "PoC charge", "slab rates", "source"),
-    "reliability": Component(1, "Reliability support", "reliability support charge", "source"),
-    "hvdc": Component(1, "HVDC charge", "HVDC charge", "source"),
-    "hvdc_contract": Component(1, "HVDC link under contract", "HVDC charge", "choice"),
-    "dedicated": Component(1, "Dedicated asset", "dedicated lines", "source"),
-    "late_generator": Component(1, "Access of a late generator", "delayed generators", "source"),
-    "short_term_set_off": Component(1, "Short-term charges set off", "STOA adjustment", "unconfirmed"),
-    "nc_re": Component(1, "National component, renewables", "NC-RE", "unconfirmed"),
-    "nc_hvdc": Component(1, "National component, HVDC", "NC-HVDC", "unconfirmed"),
-    "rc": Component(1, "Regional component", "RC", "unconfirmed"),
-    "tc": Component(1, "Transformer component", "TC", "unconfirmed"),
-    "ac_ubc": Component(1, "AC system, by usage", "AC-UBC", "unconfirmed"),
-    "ac_bc": Component(1, "AC system, balance", "AC-BC", "unconfirmed"),
-    "waiver": Component(1, "Waiver", "waivers", "unconfirmed"),
-    "waiver_share": Component(1, "Share of all waivers", "waivers", "unconfirmed"),
-    "medium_term": Component(
-        2, "Medium-term access added after the rates", "billing, second part", "unconfirmed"
-    ),
-    "true_up": Component(3, "True-up", "billing, third part", "unconfirmed"),
-    "ytc_arrears": Component(3, "Arrears on an asset billed directly", "billing, third part", "choice"),
-    "correction": Component(3, "Correction of an earlier bill", "billing, third part", "choice"),
-    "deviation": Component(4, "Deviation", "billing, fourth part", "unconfirmed"),
-    "deviation_surcharge": Component(4, "Deviation beyond the band", "billing, fourth part", "unconfirmed"),
-    "start_up_power": Component(4, "Start-up power", "start-up and infirm power", "source"),
-    "infirm_power": Component(4, "Infirm power", "start-up and infirm power", "source"),
-}
+from poc_pipeline.working.formulas import evaluate
+from poc_pipeline.working.terms import Term
+from poc_pipeline.working.wording import BLOCK_RATE_UNIT, MW, MW_BLOCKS, RATE_UNIT, RS
 
 
 @dataclass(frozen=True)
 class Line:
+    """The columns of bill_lines that differ from line to line, and the line's working."""
+
     dic: str
-    component: str
     amount_paise: int
     arithmetic: str
+    grounds: Sequence[Term] = ()
+    formula: str = ""
+    factors: Mapping[str, Term] = field(default_factory=dict)
     side: str = ""
     zone: str = ""
     region: str = ""
@@ -72,59 +38,63 @@ class Line:
     corrects_month: pd.Timestamp | None = None
 
 
-def monthly_amount_paise(mw: float, rate_rs: int) -> int:
-    return to_paise(exact(mw) * int(rate_rs))
-
-
-def monthly_line(dic: str, component: str, mw: float, rate_rs: int, **details: Any) -> Line:
-    arithmetic = f"{_quantity_text(mw, MW)} × Rs {indian_grouping(int(rate_rs))}"
-    priced: dict[str, Any] = {
-        "quantity": mw,
-        "quantity_unit": MW,
-        "rate_rs": rate_rs,
-        "rate_unit": "Rs/MW/month",
-    }
-    return Line(dic, component, monthly_amount_paise(mw, rate_rs), arithmetic, **priced, **details)
+def monthly_line(dic: str, mw: Term, rate: Term, **columns: Any) -> Line:
+    """MW at a rate in whole rupees for each MW a month."""
+    formula = "mw * rate * 100"
+    factors = {"mw": mw, "rate": rate}
+    return Line(
+        dic,
+        round_half_up(evaluate(formula, {name: exact(term.number) for name, term in factors.items()})),
+        f"{_quantity_text(mw.number, MW)} × Rs {indian_grouping(rate.whole)}",
+        [mw, rate],
+        formula,
+        factors,
+        quantity=mw.number,
+        quantity_unit=MW,
+        rate_rs=rate.whole,
+        rate_unit=RATE_UNIT,
+        **columns,
+    )
 
 
 class BlockRate(NamedTuple):
-    """`rate_rs` for each MW over `blocks` blocks: a monthly rate, or with 1 the rate of a single block."""
+    """Rupees for each MW over `blocks` blocks: a monthly rate, or with 1 the rate of a single block."""
 
-    rate_rs: float
+    term: Term
     blocks: int = 1
 
 
-def block_line(
-    dic: str, component: str, mw_blocks: float, rate: BlockRate, factor: float = 1.0, **details: Any
-) -> Line:
+def block_line(dic: str, mw_blocks: Term, rate: BlockRate, factor: float = 1.0, **columns: Any) -> Line:
     is_monthly = rate.blocks != 1
-    arithmetic = (
-        f"{_quantity_text(mw_blocks, MW_BLOCKS)} × Rs {indian_grouping(rate.rate_rs, 0 if is_monthly else 2)}"
-    )
-    arithmetic += f" ÷ {rate.blocks:,}" * is_monthly + f" × {factor:g}" * (factor != 1)
+    rate_rs = rate.term.number
+    rate_text = indian_grouping(rate_rs, 0 if is_monthly else 2)
+    arithmetic = f"{_quantity_text(mw_blocks.number, MW_BLOCKS)} × Rs {rate_text}"
+    if is_monthly:
+        arithmetic += f" ÷ {rate.blocks:,}"
+    if factor != 1:
+        arithmetic += f" × {factor:g}"
     return Line(
         dic,
-        component,
-        to_paise(exact(mw_blocks) * exact(rate.rate_rs) * exact(factor) / rate.blocks),
+        round_half_up(exact(mw_blocks.number) * exact(rate_rs) * exact(factor) * 100 / rate.blocks),
         arithmetic,
-        quantity=mw_blocks,
+        [mw_blocks, rate.term],
+        quantity=mw_blocks.number,
         quantity_unit=MW_BLOCKS,
-        rate_rs=rate.rate_rs,
-        rate_unit="Rs/MW/month" if is_monthly else "Rs/MW/block",
-        **details,
+        rate_rs=rate_rs,
+        rate_unit=RATE_UNIT if is_monthly else BLOCK_RATE_UNIT,
+        **columns,
     )
 
 
 def share_line(
     dic: str,
-    component: str,
     amount_paise: int,
     *,
     pool_paise: int,
     quantity: float,
     total_quantity: float,
     quantity_unit: str,
-    **details: Any,
+    **columns: Any,
 ) -> Line:
     """The amount is given, since the last paisa of a split depends on the other shares."""
     share = _quantity_text(quantity, quantity_unit)
@@ -133,42 +103,18 @@ def share_line(
     assert abs(amount_paise - round_half_up(int(pool_paise) * exact(quantity) / exact(total_quantity))) <= 1
     return Line(
         dic,
-        component,
         int(amount_paise),
         f"Rs {rupees_text(pool_paise)} × {share}",
         quantity=quantity,
         quantity_unit=quantity_unit,
         pool_paise=int(pool_paise),
         total_quantity=total_quantity,
-        **details,
+        **columns,
     )
-
-
-def total_paise(lines: Iterable[Line], *components: str) -> int:
-    return sum(line.amount_paise for line in lines if line.component in components)
-
-
-def lines_table(lines: Iterable[Line], regulations: str, *, unconfirmed: bool) -> pd.DataFrame:
-    """With each line's part, title and authority. `unconfirmed` marks them all so."""
-    table = pd.DataFrame(list(lines), columns=[field.name for field in fields(Line)])
-    known = [COMPONENTS[name] for name in table["component"]]
-    return table.astype({"amount_paise": "int64", "corrects_month": "datetime64[s]"}).assign(
-        part=pd.array([component.part for component in known], "int64"),
-        description=[component.title for component in known],
-        clause=[f"{regulations}: {component.topic}" for component in known],
-        basis=["unconfirmed" if unconfirmed else component.basis for component in known],
-    )
-
-
-def in_bill_order(table: pd.DataFrame) -> pd.DataFrame:
-    """Sorted as a bill reads, and numbered from 1 for each DIC."""
-    rank = table["component"].map({name: position for position, name in enumerate(COMPONENTS)})
-    table = table.assign(rank=rank).sort_values(["dic", "rank"], kind="stable", ignore_index=True)
-    return table.assign(line=table.groupby("dic").cumcount() + 1)
 
 
 def _quantity_text(quantity: float, unit: str) -> str:
-    if unit == "Rs":
+    if unit == RS:
         return f"Rs {indian_grouping(quantity, 2)}"
     decimals = MW_DECIMALS if round(quantity, MW_DECIMALS) == quantity else SHARE_DECIMALS
     return f"{quantity:.10g}%" if unit == "%" else f"{indian_grouping(quantity, decimals)} {unit}"

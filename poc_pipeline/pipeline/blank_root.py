@@ -11,7 +11,7 @@ from poc_pipeline.errors import UsageError
 from poc_pipeline.periods import Cadence, periods_between
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.root import SETTINGS_FILE
-from poc_pipeline.pipeline.steps.common import MONTHLY_RULES
+from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.rules.parameters import rule_sets
 from poc_pipeline.rules.settings import MAX_YEARS
 from poc_pipeline.tabular.reader import blank_register_csv

@@ -10,7 +10,7 @@ from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.root_checks import moved_start
-from poc_pipeline.pipeline.steps.common import QUARTERLY_RULES
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.rules.parameters import changed_rules
 from poc_pipeline.store.manifest import FinalRecord
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from poc_pipeline.billing.lines import COMPONENTS
+from poc_pipeline.billing.line_table import line_detail
 from poc_pipeline.money import rupees_in_words
 from poc_pipeline.outputs.display import in_rupees
 from poc_pipeline.outputs.html import render
@@ -54,7 +54,7 @@ def render_month(root: DataRoot, month: Period) -> Files:
 
 def _invoice(letterhead: Letterhead, month: Period, lines: pd.DataFrame, flag_counts: pd.DataFrame) -> str:
     total_paise, dic = int(lines["amount_paise"].sum()), lines["dic"].iloc[0]
-    lines = lines.assign(detail=[_detail(line) for line in lines.itertuples()])
+    lines = lines.assign(detail=[line_detail(line) for line in lines.itertuples()])
     parts = [
         {
             "number": part,
@@ -77,15 +77,6 @@ def _invoice(letterhead: Letterhead, month: Period, lines: pd.DataFrame, flag_co
         flag_counts=list(flag_counts.itertuples()),
         has_unconfirmed=(lines["basis"] == "unconfirmed").any(),
     )
-
-
-def _detail(line: pd.Series) -> str:
-    if line.component == "correction":
-        return f"{COMPONENTS[line.subject].title}, on the bill for {line.corrects_month:%B %Y}"
-    if line.component == "true_up":
-        return "the ledger's balance, by your share of last quarter's part 1"
-    subject = f"for {line.subject}" if line.subject and line.side else line.subject
-    return ", ".join(filter(None, (line.side, line.zone or line.region, subject)))
 
 
 def render_payments(root: DataRoot, month: Period) -> Files:

@@ -1,6 +1,8 @@
 """Approved injection and withdrawal, projected from past peaks."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,15 @@ from poc_pipeline.rates.access import MW_DECIMALS, Access
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
 from poc_pipeline.registers.studies import ALL_INDIA
 from poc_pipeline.tabular.validity import refuse_blank, refuse_rows
+from poc_pipeline.working.terms import Term, as_list, cite, parameters
+from poc_pipeline.working.wording import MW, figure, joined, month_text
+
+_BASES = {
+    "projected": "past peaks, projected a year on and scaled to the country's",
+    "override": "as set by the validation committee",
+    "LTA": "its LTA",
+    "capacity": "its capacity, less its own use",
+}
 
 
 def project(yearly_mw: Sequence[float]) -> float:
@@ -23,9 +34,10 @@ def project(yearly_mw: Sequence[float]) -> float:
 def approved_mw(
     quarter: Period, peaks: pd.DataFrame, overrides: pd.DataFrame, access: Access, history_years: int
 ) -> pd.DataFrame:
-    """dic, side, peak_mw, own_generation_mw, approved_mw and basis. The peaks are for the study case."""
+    """dic, side, peak_mw, own_generation_mw, approved_mw, basis and working. The peaks are for the study."""
     dics = access.parties.dics
-    override_mw = _overrides_of(quarter, overrides, access.parties)
+    overrides = _overrides_of(quarter, overrides, access.parties)
+    override_mw = overrides["approved_mw"]
     history = _History(peaks, access.parties, quarter, history_years)
     history.forget_incomplete(override_mw.index)
     is_generator = dics["kind"] == "generator"
@@ -37,7 +49,23 @@ def approved_mw(
     table.loc[override_mw.index, "approved_mw"] = override_mw
     table.loc[override_mw.index, "peak_mw"] = override_mw + table.loc[override_mw.index, "own_generation_mw"]
     table.loc[override_mw.index, "basis"] = "override"
-    return table.round(MW_DECIMALS).rename_axis("dic").reset_index()
+    table = table.round(MW_DECIMALS).rename_axis("dic").reset_index()
+    return table.assign(working=[_working(row, history, overrides, dics) for row in table.itertuples()])
+
+
+def _working(row: Any, history: "_History", overrides: pd.DataFrame, dics: pd.DataFrame) -> Term:
+    if row.basis == "override":
+        citation = cite(overrides.loc[row.dic])
+        grounds = [Term("override", "The committee's figure", row.approved_mw, MW, citation=citation)]
+    else:
+        grounds = [*history.terms(row.dic), parameters("approved.history_years")]
+        if row.basis != "projected":
+            grounds.append(Term("dic", row.dic, citation=cite(dics.loc[row.dic])))
+    less = f"{figure(row.peak_mw, MW)} less {figure(row.own_generation_mw, MW)} of its own generation"
+    detail = joined(row.own_generation_mw and less, _BASES.get(row.basis, row.basis))
+    return Term(
+        "approved_mw", f"Approved {row.side} of {row.dic}", row.approved_mw, MW, detail, grounds=grounds
+    )
 
 
 class _History:
@@ -50,6 +78,10 @@ class _History:
             for back in range(years, 0, -1)
         ]
         peaks = peaks[peaks["month"].isin([month for year in self._years for month in year])]
+        self._terms: dict[str, list[Term]] = defaultdict(list)
+        for row in peaks.itertuples():
+            label = f"Peak of {month_text(row.month)}"
+            self._terms[row.dic].append(Term("peak", label, row.peak_mw, MW, citation=cite(row)))
         is_state = peaks["dic"].map(parties.dics["kind"]) == "state"
         refuse_blank(peaks, "own_generation_mw", is_state & peaks["drawal_mw"].isna(), "so is drawal_mw")
         own_mw = peaks["own_generation_mw"].fillna(peaks["peak_mw"] - peaks["drawal_mw"]).clip(lower=0)
@@ -62,6 +94,9 @@ class _History:
 
     def has(self, dic: str) -> bool:
         return dic in self._by_dic
+
+    def terms(self, dic: str) -> list[Term]:
+        return as_list(self._terms[dic], "peak")
 
     def forget_incomplete(self, dics: Iterable[str]) -> None:
         """For DICs with an override. One that is new, or has ended, cannot have every month."""
@@ -86,13 +121,13 @@ class _History:
         return [f"{month:%Y-%m}" for year in self._years_of(dic) for month in year if month not in given]
 
 
-def _overrides_of(quarter: Period, overrides: pd.DataFrame, parties: Parties) -> pd.Series:
+def _overrides_of(quarter: Period, overrides: pd.DataFrame, parties: Parties) -> pd.DataFrame:
     overrides = overrides.assign(dic=parties.dic_names.resolve(overrides, "dic"))
     own = overrides[overrides["quarter"].between(pd.Timestamp(quarter.start), pd.Timestamp(quarter.last_day))]
     refuse_rows(
         own, own.duplicated("dic"), lambda row: f"{row.dic} has two figures for this quarter. Keep one."
     )
-    return own.set_index("dic")["approved_mw"]
+    return own.set_index("dic")
 
 
 def _drawers(dics: pd.DataFrame, history: _History, override_mw: pd.Series, access: Access) -> pd.DataFrame:

@@ -1,24 +1,41 @@
-"""The six components of the 2020 rules, and the rates that follow from them."""
+"""The six components of the 2020 rules: their pools, and each DIC's share."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from fractions import Fraction
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import PocError
-from poc_pipeline.money import PAISE_PER_RUPEE, exact, round_half_up, split_paise
-from poc_pipeline.periods import Period
+from poc_pipeline.money import exact, round_half_up, split_paise
 from poc_pipeline.rates.access import Access
-from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
+from poc_pipeline.rates.pool import AC
+from poc_pipeline.rates.register_terms import contracts_by, monthly_assets_total
+from poc_pipeline.rates.sharing_rules import SHARING
+from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL
+from poc_pipeline.working.terms import (
+    BUNDLE,
+    NETWORK_USAGE,
+    OWN_MW,
+    POOL,
+    SHARING_MW,
+    Term,
+    as_list,
+    by_dic,
+    look_up,
+    name_of,
+    parameters,
+    total,
+)
+from poc_pipeline.working.wording import MW, PAISE, RATIO
 
-AC = "ac"
 OUTSIDE_AC_POOL = ("renewable_line", "reactive", "drawal_transformer")
 # Shares in real notifications are finer than the kW: rounding to it moves a component by over Rs 10.
 SHARE_DECIMALS = 6
 
-Pools = dict[tuple[str, str], int]
+# A component, and the region, state or zone that shares it.
+PoolKey = tuple[str, str]
 
 
 class Share(NamedTuple):
@@ -32,128 +49,142 @@ class Share(NamedTuple):
     quantity_unit: str
     pool_paise: int
     amount_paise: int
+    working: Term
 
 
-def component_pools(charges: pd.DataFrame, national_hvdc_pct: float) -> Pools:
-    """The month's pooled charges by component and area. The AC pool is still whole."""
-    pools: Pools = defaultdict(int)
-    for asset in charges[charges["pooled_paise"] != 0].itertuples():
-        paise = int(asset.pooled_paise)
-        if asset.kind.startswith("hvdc"):
-            pct = national_hvdc_pct if pd.isna(asset.national_share_pct) else asset.national_share_pct
-            is_national = asset.kind == "hvdc_back_to_back" or not asset.region
-            national_paise = paise if is_national else round_half_up(paise * exact(pct) / 100)
-            pools["nc_hvdc", ""] += national_paise
-            pools["rc", asset.region] += paise - national_paise
-        else:
-            by_kind = dict(
-                zip(OUTSIDE_AC_POOL, [("nc_re", ""), ("rc", asset.region), ("tc", asset.state)], strict=True)
-            )
-            pools[by_kind.get(asset.kind, (AC, ""))] += paise
-    return {key: paise for key, paise in pools.items() if paise}
+def share_name(share: Any) -> str:
+    """The name of a `Share`, or of a stored row of one, in the working of component_charges."""
+    return name_of(share.component, share.area, share.dic)
+
+
+def pool_parts(asset: Any, paise: int, national_hvdc_pct: float) -> dict[PoolKey, int]:
+    """The pools that so much of an asset's charge goes to. The AC pool is still whole."""
+    if not asset.kind.startswith("hvdc"):
+        outside = {
+            "renewable_line": ("nc_re", ""),
+            "reactive": ("rc", asset.region),
+            "drawal_transformer": ("tc", asset.state),
+        }
+        return {outside.get(asset.kind, (AC, "")): paise}
+    if asset.kind == "hvdc_back_to_back" or not asset.region:
+        return {("nc_hvdc", ""): paise}
+    pct = national_hvdc_pct if pd.isna(asset.national_share_pct) else asset.national_share_pct
+    national_paise = round_half_up(paise * exact(pct) / 100)
+    return {("nc_hvdc", ""): national_paise, ("rc", asset.region): paise - national_paise}
+
+
+def component_pools(charges: pd.DataFrame, national_hvdc_pct: float) -> dict[PoolKey, Term]:
+    """The month's pools that hold anything, each made of its assets."""
+    assets_of: dict[PoolKey, dict[str, int]] = defaultdict(dict)
+    for asset in charges.itertuples():
+        for key, paise in pool_parts(asset, int(asset.pooled_paise), national_hvdc_pct).items():
+            if paise:
+                assets_of[key][asset.asset] = paise
+    pools = {}
+    for (component, area), paise_by_asset in assets_of.items():
+        label = "The AC pool" if component == AC else _pool_label(area)
+        pool = pools[component, area] = monthly_assets_total(label, paise_by_asset)
+        pool.effect = POOL
+        if component in ("nc_hvdc", "rc"):
+            pool.grounds = [parameters("components.national_hvdc_pct")]
+    return pools
+
+
+def with_ac_pool_split(pools: Mapping[PoolKey, Term], usage_paise: Mapping[str, int]) -> dict[PoolKey, Term]:
+    """`usage_paise` is each zone's part of AC-UBC. What it leaves of the AC pool is AC-BC."""
+    split = dict(pools)
+    ac_pool = split.pop((AC, ""), None)
+    if ac_pool is None:
+        return split
+    used = Term("deduction", "Less what is shared by usage", -sum(usage_paise.values()), PAISE)
+    split["ac_bc", ""] = total("pool", _pool_label(""), [ac_pool, used])
+    for zone, paise in usage_paise.items():
+        detail = "each line's cost × min(1, flow ÷ surge impedance loading), shared by usage"
+        grounds = [look_up("zone_charge", zone=zone, side=WITHDRAWAL, short_term=False), ac_pool]
+        split["ac_ubc", zone] = Term("pool", _pool_label(zone), paise, PAISE, detail, grounds=grounds)
+    for pool in (split[key] for key in split.keys() - pools.keys()):
+        usage = Term("factor", "This part of the AC pool", pool.whole / ac_pool.whole, RATIO)
+        usage.effect = NETWORK_USAGE
+        pool.formula = "pool * usage"
+        pool.factors = {"pool": ac_pool, "usage": usage}
+    return split
+
+
+def _pool_label(area: str) -> str:
+    return f"The pool of {area}" if area else "The pool"
 
 
 def sharing_mw(access: Access) -> pd.DataFrame:
-    """dic, side, region, state, zone, mw. A generator shares for its untied MW, in their target region."""
+    """dic, side, region, state, zone, mw and contracts. Untied MW share in their target region."""
     held, dics = access.held, access.parties.dics
+    keys = ["dic", "side", "region"]
     rows = held.assign(
         dic=held["seller"].where(held["untied"], held["buyer"]),
         side=held["untied"].map({True: INJECTION, False: WITHDRAWAL}),
         region=held["target_region"],
-        mw=held["billable_mw"],
     )
-    table = rows.groupby(["dic", "side", "region"], as_index=False)["mw"].sum().round(SHARE_DECIMALS)
-    table = table[table["mw"] > 0]
+    mw = rows.groupby(keys)["billable_mw"].sum().round(SHARE_DECIMALS).rename("mw")
+    mw = mw[mw > 0]
+    contracts = contracts_by(rows, keys, "billable_mw")
+    table = mw.reset_index().assign(contracts=[contracts[key] for key in mw.index])
     return table.assign(state=table["dic"].map(dics["state"]), zone=table["dic"].map(dics["zone"]))
 
 
-def share_components(pools: Pools, usage_paise: Mapping[str, int], sharers: pd.DataFrame) -> list[Share]:
-    """`usage_paise` is each zone's part of AC-UBC. What it leaves of the AC pool is AC-BC."""
-    drawers = sharers[sharers["side"] == WITHDRAWAL]
-    pools = {key: paise for key, paise in pools.items() if key[0] != AC} | {
-        ("ac_bc", ""): pools.get((AC, ""), 0) - sum(usage_paise.values()),
-        **{("ac_ubc", zone): paise for zone, paise in usage_paise.items()},
+def who_shares(component: str, area: str, sharers: Iterable[Any]) -> dict[str, Term]:
+    """The MW with which each DIC shares a pool. `sharers` are the rows of `sharing_mw`."""
+    sharing = SHARING[component]
+    rows_of = defaultdict(list)
+    for row in sharers:
+        is_in_area = not sharing.area or getattr(row, sharing.area) == area
+        if is_in_area and (row.side == WITHDRAWAL or not sharing.drawers_only):
+            rows_of[row.dic].append(row)
+    rules = [parameters("components.shared_by")]
+    return {
+        dic: Term(
+            "quantity",
+            "Its access",
+            float(np.round(sum(row.mw for row in rows), SHARE_DECIMALS)),
+            MW,
+            "the month's mean",
+            parts=as_list((contract for row in rows for contract in row.contracts), "contract"),
+            grounds=rules,
+            effect=OWN_MW,
+        )
+        for dic, rows in rows_of.items()
     }
+
+
+def share_components(pools: Mapping[PoolKey, Term], sharers: pd.DataFrame) -> list[Share]:
+    rows = list(sharers.itertuples())
     shares: list[Share] = []
-    for (component, area), pool_paise in sorted(pools.items()):
-        within = {"rc": (sharers, "region"), "tc": (drawers, "state"), "ac_ubc": (drawers, "zone")}
-        rows, column = within.get(component, (sharers, None))
-        mw = (rows[rows[column] == area] if column else rows).groupby("dic")["mw"].sum().round(SHARE_DECIMALS)
-        if pool_paise and mw.empty:
+    for component, area in sorted(key for key, pool in pools.items() if pool.value):
+        quantities = who_shares(component, area, rows)
+        if not quantities:
             name = component.upper().replace("_", "-")
             raise PocError(
                 f"Nobody has MW in {area or 'India'} to share the component {name}. Check the contracts."
             )
-        shares += _split(component, area, pool_paise, mw.to_dict(), "MW")
+        shares += _split(component, area, pools[component, area], quantities)
     return shares
 
 
-def waiver_shares(shares: list[Share], waiver_pct: Mapping[str, float], sharers: pd.DataFrame) -> list[Share]:
-    """Each drawer's waiver, and all waivers spread back over the drawers by their reduced charges."""
-    drawers = set(sharers.loc[sharers["side"] == WITHDRAWAL, "dic"])
-    charged_paise = {dic: paise for dic, paise in _totals(shares).items() if dic in drawers}
-    waivers = [
-        Share(dic, "waiver", "", pct, 100.0, "%", -paise, -round_half_up(paise * exact(pct) / 100))
-        for dic, paise in charged_paise.items()
-        if (pct := waiver_pct.get(dic, 0.0))
-    ]
-    waived_paise = _totals(waivers)
-    reduced_rs = {dic: (paise + waived_paise.get(dic, 0)) / 100 for dic, paise in charged_paise.items()}
-    if waivers and not any(reduced_rs.values()):
-        raise PocError(
-            "Every drawer's charges are waived in full, so nobody can bear the waivers. Check them."
-        )
-    return [*waivers, *_split("waiver_share", "", -sum(waived_paise.values()), reduced_rs, "Rs")]
-
-
-class ChargesPerMw:
-    """The drawers' charges before waivers, and their MW, added up over a state or a region."""
-
-    def __init__(self, shares: list[Share], sharers: pd.DataFrame, parties: Parties) -> None:
-        drawers = sharers[sharers["side"] == WITHDRAWAL]
-        mw = (drawers if len(drawers) else sharers).groupby("dic")["mw"].sum()
-        if mw.empty:
-            raise PocError("No DIC has any MW in this month to share the charges by. Check the contracts.")
-        charged_paise = _totals(shares)
-        self._parties = parties
-        self._payers = parties.dics.loc[mw.index].assign(
-            mw=mw, paise=[charged_paise.get(dic, 0) for dic in mw.index]
-        )
-
-    def block_rates(self, month: Period, factors: Mapping[str, float]) -> pd.DataFrame:
-        """For each DIC, each factor times its state's charges for one MW in one block, in paise."""
-        rows = []
-        for dic in self._parties.dics.itertuples():
-            area, paise, mw = self._narrowest(state=dic.state, region=dic.region)
-            per_block_paise = Fraction(paise) / exact(mw) / month.block_count
-            rates = {name: round_half_up(per_block_paise * exact(factor)) for name, factor in factors.items()}
-            rows.append({"dic": dic.dic, "area": area, "charges_paise": paise, "mw": mw, **rates})
-        return pd.DataFrame(rows)
-
-    def regional_rates(self) -> pd.DataFrame:
-        """What a late generator pays in each region."""
-        regions = self._parties.region_names.names
-        totals = (self._narrowest(region=region) for region in regions)
-        rates_rs = [round_half_up(Fraction(paise, PAISE_PER_RUPEE) / exact(mw)) for _, paise, mw in totals]
-        return pd.DataFrame({"region": regions, "rate_rs_per_mw_month": rates_rs})
-
-    def _narrowest(self, **areas: str) -> tuple[str, int, float]:
-        """The first of these areas that has MW, or else India. A central generator has no state."""
-        groups = ((area, self._payers[self._payers[column] == area]) for column, area in areas.items())
-        area, group = next(((area, group) for area, group in groups if len(group)), ("India", self._payers))
-        return area, int(group["paise"].sum()), round(group["mw"].sum(), SHARE_DECIMALS)
-
-
-def _split(
-    component: str, area: str, pool_paise: int, weights: Mapping[str, float], unit: str
-) -> Iterator[Share]:
-    total = float(sum(exact(weight) for weight in weights.values()))
-    for dic, paise in split_paise(pool_paise, weights).items():
+def _split(component: str, area: str, pool: Term, quantities: Mapping[str, Term]) -> Iterator[Share]:
+    mw = {dic: quantity.number for dic, quantity in quantities.items()}
+    total_mw = float(sum(map(exact, mw.values())))
+    everyone = Term("rated_mw", "The access of all who share it", total_mw, MW, parts=by_dic(mw, MW))
+    # A state that is alone in its zone pays all of the zone's charge, whatever its MW.
+    everyone.effect = OWN_MW if SHARING[component].area == "zone" else SHARING_MW
+    for dic, paise in split_paise(pool.whole, mw).items():
         if paise:
-            yield Share(dic, component, area, weights[dic], total, unit, pool_paise, paise)
+            factors = {"own": quantities[dic], "pool": pool, "everyone": everyone}
+            grounds = [pool, quantities[dic], everyone]
+            working = Term(
+                BUNDLE, "", paise, PAISE, grounds=grounds, formula="pool * own / everyone", factors=factors
+            )
+            yield Share(dic, component, area, mw[dic], total_mw, MW, pool.whole, paise, working)
 
 
-def _totals(shares: list[Share]) -> dict[str, int]:
+def paise_by_dic(shares: Iterable[Share]) -> dict[str, int]:
     totals: dict[str, int] = defaultdict(int)
     for share in shares:
         totals[share.dic] += share.amount_paise

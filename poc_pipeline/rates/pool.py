@@ -1,29 +1,34 @@
 """A quarter's pools: what its rates must recover each month."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date
 from fractions import Fraction
 
 import pandas as pd
 
 from poc_pipeline.money import exact, round_half_up
-from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.periods import Period
 from poc_pipeline.rates.costs import asset_charges
 
+AC = "ac"
 POC = "poc"
 RELIABILITY = "reliability"
 HVDC = "hvdc"
 
 
 def pooled_assets(
-    assets: pd.DataFrame, revisions: pd.DataFrame, months: Sequence[Period], *, hvdc_apart: bool
+    assets: pd.DataFrame,
+    revisions: pd.DataFrame,
+    months: Sequence[Period],
+    known_on: date,
+    *,
+    hvdc_apart: bool,
 ) -> pd.DataFrame:
-    """Each asset's pool, and its mean monthly charge to it as known before the quarter began."""
-    known_on = months[0].within(Cadence.QUARTER).start - timedelta(days=1)
+    """Each asset's pool, and its mean monthly charge to it as it was known on a day."""
     total_paise = sum(asset_charges(assets, revisions, month, known_on)["pooled_paise"] for month in months)
     regional = (assets["kind"] == "hvdc_regional") & hvdc_apart
     return assets.assign(
-        pool=regional.map({True: HVDC, False: "ac"}),
+        pool=regional.map({True: HVDC, False: AC}),
         region=assets["region"].where(regional, ""),
         pooled_paise=pd.Series(total_paise).map(lambda paise: round_half_up(Fraction(paise, len(months)))),
     )

@@ -11,10 +11,14 @@ from poc_pipeline.rates.pool import HVDC, POC
 from poc_pipeline.rates.slabs import place_in_slabs
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
 from poc_pipeline.tabular.rows import row_error
+from poc_pipeline.working.terms import Term, link, name_of
+from poc_pipeline.working.wording import MW, RATE_UNIT, figure
 
 LATE_GENERATOR = "late_generator"
 RATE = "rate_rs_per_mw_month"
 RAW_RATE = "raw_rate_rs_per_mw_month"
+SLABBED = "slab"
+SHORT_TERM = "short_term"
 _NEGLIGIBLE_RS = 0.005
 
 
@@ -84,22 +88,43 @@ def short_term_slabs(
         slabbed(side, (side[RAW_RATE] * side["mw"]).sum(), count, clip_deviations)[0] for side in sides
     )
     every = parties.zone_sides()
-    means = {
-        pair: mean_rate_rs(slabs, *pair) for pair in set(zip(every["region"], every["side"], strict=True))
-    }
+    named = with_term_names(slabs, SHORT_TERM)
+    pairs = set(zip(every["region"], every["side"], strict=True))
+    means = {pair: mean_rate(named, *pair).whole for pair in pairs}
     table = every.merge(slabs[[*PAYER, "mw", RAW_RATE, "slab", RATE]], on=PAYER, how="left")
     mean_rs = pd.Series([means[pair] for pair in zip(table["region"], table["side"], strict=True)])
     return table.assign(mw=table["mw"].fillna(0.0), **{RATE: table[RATE].fillna(mean_rs)})
 
 
-def mean_rate_rs(slabs: pd.DataFrame, region: str, side: str) -> int:
+def with_term_names(slabs: pd.DataFrame, ladder: str) -> pd.DataFrame:
+    """With `term`, the name of each row in the workings of the rates. `ladder` is SLABBED or SHORT_TERM."""
+    return slabs.assign(
+        term=[name_of(ladder, *payer) for payer in zip(slabs["zone"], slabs["side"], strict=True)]
+    )
+
+
+def mean_rate(slabs: pd.DataFrame, region: str, side: str) -> Term:
     """By MW, over a region's zones on one side; failing that the country's; failing that both sides."""
-    slabs = slabs[slabs["mw"] > 0]
-    on_side = slabs[slabs["side"] == side]
-    chosen = next(rows for rows in (on_side[on_side["region"] == region], on_side, slabs) if len(rows))
-    weights = [exact(mw) for mw in chosen["mw"]]
-    paid = sum(weight * int(rate) for weight, rate in zip(weights, chosen[RATE], strict=True))
-    return round_half_up(Fraction(paid) / sum(weights))
+    with_mw = [slab for slab in slabs.itertuples() if slab.mw > 0]
+    on_side = [slab for slab in with_mw if slab.side == side]
+    in_region = [slab for slab in on_side if slab.region == region]
+    choices = {f"{side} in {region}": in_region, side: on_side, "all": with_mw}
+    among, chosen = next((among, rows) for among, rows in choices.items() if rows)
+    paid_rs = sum(exact(slab.mw) * int(getattr(slab, RATE)) for slab in chosen)
+    rate_rs = round_half_up(Fraction(paid_rs) / sum(exact(slab.mw) for slab in chosen))
+    zones = [
+        Term(
+            "zone",
+            slab.zone,
+            int(getattr(slab, RATE)),
+            RATE_UNIT,
+            f"for {figure(slab.mw, MW)}",
+            grounds=[link("rate_slabs", slab.term)],
+            listed_as="zone",
+        )
+        for slab in sorted(chosen, key=lambda slab: -slab.mw)
+    ]
+    return Term("rate", "Rate", rate_rs, RATE_UNIT, f"the mean by MW of the slabs for {among}", grounds=zones)
 
 
 def flat_rates(
@@ -119,8 +144,9 @@ def flat_rates(
             )
         rate_rs = round_half_up(Fraction(int(pool.pool_paise), PAISE_PER_RUPEE) / total_mw)
         rows.append((pool.component, pool.region, pool.pool_paise, float(total_mw), rate_rs))
+    named = with_term_names(slabs, SLABBED)
     for region in parties.region_names.names:
-        rows.append((LATE_GENERATOR, region, None, None, mean_rate_rs(slabs, region, WITHDRAWAL)))
+        rows.append((LATE_GENERATOR, region, None, None, mean_rate(named, region, WITHDRAWAL).whole))
     return pd.DataFrame(rows, columns=["component", "region", "pool_paise", "mw", RATE])
 
 

@@ -66,7 +66,8 @@ def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> p
     )
 
 
-def waivers_in(waivers: pd.DataFrame, parties: Parties, month: Period) -> dict[str, float]:
+def waivers_in(waivers: pd.DataFrame, parties: Parties, month: Period) -> pd.DataFrame:
+    """The rows that hold for a month."""
     refuse_reversed(waivers, "first_month", "last_month")
     waivers = waivers.assign(dic=parties.dic_names.resolve(waivers, "dic"))
     own = waivers[
@@ -77,4 +78,4 @@ def waivers_in(waivers: pd.DataFrame, parties: Parties, month: Period) -> dict[s
         own.duplicated("dic"),
         lambda row: f"{row.dic} has two waivers in the {month}. End the older one.",
     )
-    return dict(zip(own["dic"], own["waiver_pct"], strict=True))
+    return own

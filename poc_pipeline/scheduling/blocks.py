@@ -36,7 +36,8 @@ def approval_blocks(approvals: pd.DataFrame, period: Period) -> pd.DataFrame:
     block = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
     starts = pd.date_range(period.start_time, periods=period.block_count, freq=BLOCK, unit="us")
     blocks = approvals.iloc[row].reset_index(drop=True).rename(columns={"approval": "contract"})
-    return blocks.assign(source="short_term", block_start=starts[block], seller_mw=blocks["mw"])[COLUMNS]
+    blocks = blocks.assign(source="short_term", block_start=starts[block], seller_mw=blocks["mw"])
+    return blocks[[*COLUMNS, "source_file", "source_row"]]
 
 
 def with_corridor(listed: pd.DataFrame, allocations: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,9 @@
 import pytest
 
 from poc_pipeline.audit.bills import Bills
-from poc_pipeline.audit.diff.effects import difference
+from poc_pipeline.audit.diff import difference
 from poc_pipeline.audit.explain.bill import Explainer
-from poc_pipeline.audit.records import Shelf
+from poc_pipeline.audit.records import Records
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.audit.roots import assert_adds_up, nodes
@@ -21,8 +21,10 @@ def demo(request, tmp_path_factory):
 
 def test_every_kind_of_line_adds_up_and_reaches_an_input_file(demo):
     root = DataRoot.open(demo)
-    shelf = Shelf(root.store)
-    june, july = (Bills.current(shelf, root.period(Cadence.MONTH, month)) for month in ("2019-06", "2019-07"))
+    records = Records(root.store)
+    june, july = (
+        Bills.current(records, root.period(Cadence.MONTH, month)) for month in ("2019-06", "2019-07")
+    )
     for bills in (june, july):
         explainer = Explainer(bills)
         for dic in bills.lines.drop_duplicates(["component", "side"])["dic"].unique():

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from poc_pipeline.audit.bills import Bills
-from poc_pipeline.audit.diff.effects import difference
-from poc_pipeline.audit.records import Shelf
+from poc_pipeline.audit.diff import difference
+from poc_pipeline.audit.records import Records
 from poc_pipeline.periods import Cadence
 from poc_pipeline_tests.audit.roots import COAST, HILL, PLAINS, assert_adds_up, nodes
 from poc_pipeline_tests.billing.small_root import CASE
@@ -100,7 +100,7 @@ def test_an_issued_bill_against_today_is_what_the_next_part_3_corrects(corrected
 
 def test_lines_that_one_rule_set_lacks_are_a_change_of_rules(june, under_2020):
     then, now = (
-        Bills.current(Shelf(each.root.store), each.root.period(Cadence.MONTH, "2019-06"))
+        Bills.current(Records(each.root.store), each.root.period(Cadence.MONTH, "2019-06"))
         for each in (june, under_2020)
     )
     effects = difference(COAST, then, now, 3).facts["effects_paise"]

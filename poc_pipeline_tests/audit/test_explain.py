@@ -3,9 +3,7 @@ import json
 
 import pytest
 
-from poc_pipeline.audit.explain.lines import GROUNDS
 from poc_pipeline.audit.summary import bills_summary
-from poc_pipeline.billing.lines import COMPONENTS
 from poc_pipeline.periods import Cadence
 from poc_pipeline_tests.audit.roots import COAST, HILL, PLAINS, MeteredRoot, assert_adds_up, nodes
 from poc_pipeline_tests.billing.small_root import CASE
@@ -19,10 +17,6 @@ def cited_line(root, node):
     data = (root.path / node["input"]["file"]).read_bytes()
     assert hashlib.sha256(data).hexdigest() == node["input"]["sha256"]
     return data.decode().splitlines()[node["input"]["line"] - 1]
-
-
-def test_every_component_has_an_explanation():
-    assert set(GROUNDS) == {name for name, component in COMPONENTS.items() if component.part != 3}
 
 
 def test_a_poc_line_leads_to_its_slab_nodes_lines_licensees_and_rows(june):

@@ -1,10 +1,13 @@
 """One month with every special case, each checked against arithmetic done here."""
 
+from types import SimpleNamespace
+
 import pytest
 
-from poc_pipeline.billing.charges import metered_lines
+from poc_pipeline.billing.kinds.deviation import deviation, deviation_surcharge
 from poc_pipeline.billing.lines import BlockRate
 from poc_pipeline.errors import PocError
+from poc_pipeline.working.terms import Term
 from poc_pipeline_tests.billing.small_root import SmallRoot
 from poc_pipeline_tests.rates.registers import parties, table
 
@@ -107,7 +110,12 @@ def test_a_block_30_mw_above_100_at_86400_a_month_costs_975():
     blocks = table(
         "dic,side,kind,excess_mw,approved_mw,flags", ("Plains", "withdrawal", "deviation", 30.0, 100.0, "")
     )
-    lines = metered_lines(blocks, lambda *_: BlockRate(86400, 2880), parties(), 20.0, 1.25)
+    rules = {"deviation.band_pct": 20.0, "deviation.surcharge_factor": 1.25}
+    rates = SimpleNamespace(block_rate=lambda *_: BlockRate(Term("rate", value=86400), 2880))
+    month = SimpleNamespace(
+        rules="2015", parameter=rules.get, table=lambda _: blocks, rates=rates, parties=parties()
+    )
+    lines = [*deviation.lines(month), *deviation_surcharge.lines(month)]
     assert [line.amount_paise for line in lines] == [60000, 37500]
 
 

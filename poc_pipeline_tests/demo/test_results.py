@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from poc_pipeline.billing.lines import COMPONENTS
+from poc_pipeline.billing.kind import all_kinds
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.sql import connect
@@ -42,7 +42,7 @@ def test_the_repair_reaches_one_bill(demo_root):
 def test_each_kind_of_line_is_on_some_bill(demo_root):
     lines = table(demo_root, "bill_lines")
     # A correction needs an issued bill, and the demo leaves drafts.
-    assert set(lines["component"]) == set(COMPONENTS) - ONLY_2020 - {"correction"}
+    assert set(lines["component"]) == set(all_kinds()) - ONLY_2020 - {"correction"}
     assert set(lines.loc[lines["part"] == 3, "month"].dt.month) == {7}
 
 

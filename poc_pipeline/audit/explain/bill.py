@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.audit.bills import Bills, month_text
-from poc_pipeline.audit.explain.blocks import billed_blocks, block_text
-from poc_pipeline.audit.explain.ledger import Part3
-from poc_pipeline.audit.explain.lines import assessed_line, line_node
+from poc_pipeline.audit.bills import Bills
+from poc_pipeline.audit.explain.blocks import block_label
 from poc_pipeline.audit.explain.meters import metered_mw
-from poc_pipeline.audit.explain.scope import Scope
-from poc_pipeline.audit.records import Record
-from poc_pipeline.audit.tree import PAISE, Node, counted
+from poc_pipeline.audit.explain.reader import WorkingReader
+from poc_pipeline.audit.tree import Node, remainder
 from poc_pipeline.errors import UsageError
 from poc_pipeline.periods import BLOCK, IST, TIMEZONE, Period
 from poc_pipeline.rules.book import RULE_SET
+from poc_pipeline.working.wording import PAISE, counted, month_text
 
 TOP = 3
 
@@ -29,7 +26,7 @@ def block_in(month: Period, text: str) -> pd.Timestamp:
         raise UsageError(f'"{text}" does not name a block. Write it as "{month.start} 09:15".') from None
     moment = moment if moment.tzinfo else moment.replace(tzinfo=IST)
     if not month.start_time <= moment < month.stop_time:
-        raise UsageError(f"{text} is not in {month_text(month)}.")
+        raise UsageError(f"{text} is not in {month_text(month.start)}.")
     return pd.Timestamp(moment).tz_convert(TIMEZONE).floor(BLOCK)
 
 
@@ -37,26 +34,22 @@ class Explainer:
     """Explains any of a month's bills. `top` is how many rows to list at each level, or None for all."""
 
     def __init__(self, bills: Bills, top: int | None = TOP, block: pd.Timestamp | None = None) -> None:
-        self._bills, self._top = bills, top
-        self.scope = Scope(bills.assessment, top, block)
-        self._scopes = {bills.assessment: self.scope}
-        self._part_3 = Part3(bills.books, self._scope_of)
+        self._bills = bills
+        self._reader = WorkingReader(top, block)
 
     def bill(self, dic: str, line: int | None = None) -> Node:
         """With a line or a block, the other lines are joined in one remainder."""
-        bills, lines = self._bills, self._bills.lines_of(dic)
-        chosen = lines if line is None else lines[lines["line"] == line]
-        if line is not None and chosen.empty:
+        bills = self._bills
+        lines = [self._reader.line(*bills.source_of(row)) for row in bills.lines_of(dic).itertuples()]
+        if line is not None and line > len(lines):
             raise UsageError(f"There is no line {line}: the bill of {dic} has {counted(len(lines), 'line')}.")
-        if self.scope.block is not None:
-            chosen = chosen.loc[[row.Index for row in chosen.itertuples() if self._bills_the_block(row)]]
-        parts = [self._line(row) for row in chosen.itertuples()]
-        if len(rest := lines.drop(chosen.index)):
-            parts.append(Node("rest", counted(len(rest), "other line"), rest["amount_paise"].sum(), PAISE))
+        chosen = [node for node in (lines[line - 1 : line] if line else lines) if self._is_wanted(node)]
+        rest = [node.value or 0 for node in lines if node not in chosen]
+        parts = [*chosen, remainder(len(rest), "line", sum(rest), PAISE)] if rest else chosen
         rules = bills.assessment.build.ruling(RULE_SET)
         return Node(
             "bill",
-            f"{dic}, {month_text(bills.month)}",
+            f"{dic}, {month_text(bills.month.start)}",
             bills.total_paise(dic),
             PAISE,
             f"under the {rules.clause}" if len(lines) else "it has no bill in this month",
@@ -73,30 +66,27 @@ class Explainer:
             resting_on=self._metering(dic, is_billed=len(chosen) > 0) if line is None else (),
         )
 
-    def _scope_of(self, assessment: Record) -> Scope:
-        return self._scopes.setdefault(assessment, Scope(assessment, self._top))
-
-    def _line(self, line: Any) -> Node:
-        return (
-            line_node(line, self._part_3.grounds(line)) if line.part == 3 else assessed_line(self.scope, line)
-        )
-
-    def _bills_the_block(self, line: Any) -> bool:
-        return line.part == 4 and (billed_blocks(self.scope, line)["block_start"] == self.scope.block).any()
+    def _is_wanted(self, line: Node) -> bool:
+        """With a block, only the lines that bill it."""
+        block = self._reader.block
+        if block is None:
+            return True
+        return any(part.facts.get("block_start") == block for ground in line.grounds for part in ground.parts)
 
     def _metering(self, dic: str, is_billed: bool) -> Iterator[Node]:
         """A repair is shown even where nothing was billed, since it may have removed a deviation."""
-        block = self.scope.block
+        block = self._reader.block
+        metering = self._bills.assessment.parent("deviations")
         if block is None:
-            counts = self.scope.metering.table("metering_flags")
+            counts = metering.table("metering_flags")
             for row in counts[counts["dic"] == dic].itertuples():
                 label = f"Its meters are flagged in {counted(row.blocks, 'block')}"
                 yield Node("metering_flag", label, marks=[row.flag], facts={"blocks": row.blocks})
         elif not is_billed:
-            metered = metered_mw(self.scope, dic, None, block)
+            metered = metered_mw(metering, self._reader.top, dic, None, block)
             yield Node(
                 "block",
-                f"Block {block_text(block)}",
+                block_label(block),
                 detail="nothing here is billed for it" if metered.parts else "no account meters this DIC",
                 facts={"block_start": block},
                 resting_on=[metered] if metered.parts else [],

@@ -6,9 +6,10 @@ from typing import Any
 from poc_pipeline.audit.bills import Bills
 from poc_pipeline.audit.records import in_order, lineage, standing_files
 from poc_pipeline.audit.text import Row, files_cited, tree_rows
-from poc_pipeline.audit.tree import Node, counted
+from poc_pipeline.audit.tree import Node
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.store.manifest import InputFile
+from poc_pipeline.working.wording import counted
 
 
 def all_files(bills: Bills) -> list[InputFile]:

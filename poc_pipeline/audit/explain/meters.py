@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from poc_pipeline.audit.explain.evidence import flag_marks, place
-from poc_pipeline.audit.explain.scope import Scope, shared
-from poc_pipeline.audit.records import Record
-from poc_pipeline.audit.tree import MW, Node, counted, largest
+from poc_pipeline.audit.records import Record, remembered
+from poc_pipeline.audit.tree import Node, largest, remainder, shown_count
 from poc_pipeline.meters.accounts import Account
 from poc_pipeline.meters.blocks import block_number
 from poc_pipeline.meters.provenance import Trace, trace_block
@@ -16,6 +15,7 @@ from poc_pipeline.periods import BLOCKS_PER_HOUR
 from poc_pipeline.pipeline.steps.common import read_parties
 from poc_pipeline.pipeline.steps.metering.registers import accounts_of
 from poc_pipeline.registers.parties import INJECTION
+from poc_pipeline.working.wording import MW
 
 _TITLES = {
     "reading": "Meter {}",
@@ -25,10 +25,15 @@ _TITLES = {
 }
 
 
-def metered_mw(scope: Scope, dic: str, side: str | None, block: pd.Timestamp) -> Node:
+@remembered
+def metered_mw(metering: Record, top: int | None, dic: str, side: str | None, block: pd.Timestamp) -> Node:
     """With no side given, it is the one on which the DIC was in that block."""
-    week = scope.metering.parent("account_energy", block.date())
-    accounts = open_accounts(scope, dic, block)
+    week = metering.parent("account_energy", block.date())
+    number = block_number(block)
+    owned = _entity_accounts(metering, week)
+    accounts = [
+        account for owner, account in owned if owner == dic and account.start <= number < account.stop
+    ]
     rows = week.rows_at("account_energy", block)
     rows = rows[(rows["kind"] == "entity") & rows["entity"].isin([each.entity for each in accounts])]
     is_injection = side == INJECTION if side else rows["mwh"].sum() > 0
@@ -47,31 +52,22 @@ def metered_mw(scope: Scope, dic: str, side: str | None, block: pd.Timestamp) ->
             flag_marks(row.flags),
             place(week, account.file, account.line),
             {"location": row.location},
-            resting_on=_location(scope, week.parent("location_energy"), row.location, block),
+            resting_on=_location(top, week.parent("location_energy"), row.location, block),
         )
 
     flagged = rows.index[rows["flags"] != ""]
-    parts = largest(rows, "mw", scope.top, describe, "account", MW, also=flagged)
+    parts = largest(rows, "mw", top, describe, "account", MW, also=flagged)
     label = "Metered injection" if is_injection else "Metered withdrawal"
     return Node("metered", label, float(rows["mw"].sum()), MW, made_of=parts)
 
 
-@shared
-def _entity_accounts(scope: Scope, week: Record) -> list[tuple[str | None, Account]]:
-    names = read_parties(scope.metering.build).dic_names
+@remembered
+def _entity_accounts(metering: Record, week: Record) -> list[tuple[str | None, Account]]:
+    names = read_parties(metering.build).dic_names
     return [(names.get(each.entity), each) for each in accounts_of(week.build) if each.kind == "entity"]
 
 
-def open_accounts(scope: Scope, dic: str, block: pd.Timestamp) -> list[Account]:
-    week, number = scope.metering.parent("account_energy", block.date()), block_number(block)
-    return [
-        each
-        for owner, each in _entity_accounts(scope, week)
-        if owner == dic and each.start <= number < each.stop
-    ]
-
-
-def _location(scope: Scope, energy: Record, location: str, block: pd.Timestamp) -> Iterator[Node]:
+def _location(top: int | None, energy: Record, location: str, block: pd.Timestamp) -> Iterator[Node]:
     readings, origins = energy.parent("meter_readings"), _origins_behind(energy, location)
     names = {*origins["location"], *origins["meter"]}
 
@@ -95,11 +91,10 @@ def _location(scope: Scope, energy: Record, location: str, block: pd.Timestamp) 
     def sources(trace: Trace) -> Iterator[Node]:
         """Whatever is flagged comes first, and is never left out."""
         ranked = sorted(trace.parts, key=lambda part: (not part.flags, -abs(part.value or 0)))
-        count = len(ranked) if scope.top is None or len(ranked) <= scope.top + 1 else scope.top
-        count = max(count, sum(bool(part.flags) for part in ranked))
+        count = max(shown_count(len(ranked), top), sum(bool(part.flags) for part in ranked))
         yield from map(describe, ranked[:count])
         if rest := len(ranked) - count:
-            yield Node("rest", counted(rest, "other location"), facts={"count": rest})
+            yield remainder(rest, "location", 0, None)
 
     yield describe(trace_block(origins, rows_at, location, block))
 

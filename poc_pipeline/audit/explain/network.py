@@ -5,23 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.audit.explain.assets import asset_place
-from poc_pipeline.audit.explain.evidence import files, joined, parameters, place, row_place
-from poc_pipeline.audit.explain.scope import Scope, shared_by_rates
-from poc_pipeline.audit.tree import MW, RS, Node, figure, largest
-from poc_pipeline.audit.usage import Usage, billed_with, payers_in
-from poc_pipeline.pipeline.steps.common import read_parties
+from poc_pipeline.audit.explain.evidence import files, parameters, place
+from poc_pipeline.audit.records import Record, remembered
+from poc_pipeline.audit.tree import Node, Place, largest
+from poc_pipeline.audit.usage import Usage, billed_with, payers_in, usage_of
+from poc_pipeline.rates.register_terms import asset_name
 from poc_pipeline.rates.zonal import PAYER
+from poc_pipeline.working.wording import MW, RS, figure, joined
 
 
-@shared_by_rates
-def usage_of(scope: Scope) -> Usage:
-    return Usage(scope.rates)
-
-
-def zone_charge(scope: Scope, zones: pd.DataFrame, zone: str, side: str, *, short_term: bool = False) -> Node:
+@remembered
+def zone_charge(record: Record, top: int | None, zone: str, side: str, short_term: bool) -> Node:
     """The short-term study keeps its nodes' charges, but not what they pay for each line."""
-    payers, usage = billed_with(zones, zone, side), usage_of(scope)
+    usage = usage_of(record)
+    payers = billed_with(record.table("short_term_zonal_rates") if short_term else usage.zones, zone, side)
     nodes = usage.nodes.merge(payers[PAYER])
     if short_term:
         nodes = nodes.assign(charge_rs=nodes["short_term_charge_rs"], paying_share=1.0)
@@ -29,33 +26,32 @@ def zone_charge(scope: Scope, zones: pd.DataFrame, zone: str, side: str, *, shor
 
     def views() -> Iterator[Node]:
         if any(payer != (zone, side) for payer in payers_in(payers)):
-            by_zone = largest(payers, "own_charge_rs", scope.top, lambda row: _zone(scope, row), "zone", RS)
-            yield Node(
-                "by_zone", "By zone, with those billed with it", made_of=by_zone, value=charge_rs, unit=RS
-            )
-        by_node = largest(nodes[nodes["charge_rs"] > 0], "charge_rs", scope.top, _node, "node", RS)
+            by_zone = largest(payers, "own_charge_rs", top, _zone, "zone", RS)
+            label = "By zone, with those billed with it"
+            listed = files(record, "registers/zones", "The zone that each is billed with")
+            yield Node("by_zone", label, charge_rs, RS, made_of=by_zone, resting_on=listed)
+        by_node = largest(nodes[nodes["charge_rs"] > 0], "charge_rs", top, _node, "node", RS)
         yield Node("by_node", "By node", charge_rs, RS, made_of=by_node)
         if not short_term:
             yield from _lines(
-                scope, usage.lines(payers_in(payers)), float(nodes["unused_rs"].sum()), charge_rs
+                usage, top, usage.lines(payers_in(payers)), float(nodes["unused_rs"].sum()), charge_rs
             )
-        yield _study(scope)
+        yield _study(record)
 
-    detail = "by the Hybrid method" + ", with tied power paying too" * short_term
+    detail = joined("by the Hybrid method", short_term and "with tied power paying too")
     return Node("zone_charge", "The zone's charge", charge_rs, RS, detail, resting_on=views())
 
 
-def _zone(scope: Scope, row: Any) -> Node:
-    zones = read_parties(scope.rates.build).zones
-    return Node(
-        "zone",
-        f"{row.zone}, {row.side}",
-        row.own_charge_rs,
-        RS,
-        "" if row.mw > 0 else "it has no MW to be billed on",
-        place=row_place(scope.rates, zones.loc[row.zone]),
-        facts={"zone": row.zone, "side": row.side},
-    )
+def _zone(row: Any) -> Node:
+    detail = "" if row.mw > 0 else "it has no MW to be billed on"
+    facts = {"zone": row.zone, "side": row.side}
+    return Node("zone", f"{row.zone}, {row.side}", row.own_charge_rs, RS, detail, facts=facts)
+
+
+def _asset_place(usage: Usage, asset: str) -> Place | None:
+    record = usage.costs.parent("asset_charges") if usage.is_monthly else usage.costs
+    term = record.working.get(asset_name(asset))
+    return place(record, *term.citation) if term and term.citation else None
 
 
 def _node(row: Any) -> Node:
@@ -70,9 +66,12 @@ def _node(row: Any) -> Node:
     )
 
 
-def _lines(scope: Scope, lines: pd.DataFrame, unused_rs: float, charge_rs: float) -> Iterator[Node]:
-    usage = usage_of(scope)
-    unused = [Node("unused", "Lines that nobody uses", unused_rs, RS, "spread by MW")] * (unused_rs > 0)
+def _lines(
+    usage: Usage, top: int | None, lines: pd.DataFrame, unused_rs: float, charge_rs: float
+) -> Iterator[Node]:
+    unused = (
+        [Node("unused", "Lines that nobody uses", unused_rs, RS, "spread by MW")] if unused_rs > 0 else []
+    )
     cost = "used cost" if usage.is_monthly else "cost"
 
     def line(row: Any) -> Node:
@@ -83,7 +82,7 @@ def _lines(scope: Scope, lines: pd.DataFrame, unused_rs: float, charge_rs: float
             row.charge_rs,
             RS,
             f"{share}, to {row.licensee}",
-            place=asset_place(scope, usage.costs, row.asset),
+            place=_asset_place(usage, row.asset),
             facts={name: getattr(row, name) for name in ("asset", "licensee", "from_bus", "to_bus")},
         )
 
@@ -92,13 +91,13 @@ def _lines(scope: Scope, lines: pd.DataFrame, unused_rs: float, charge_rs: float
 
     licensees = lines.groupby("licensee", as_index=False)["charge_rs"].sum()
     for noun, rows, describe in (("line", lines, line), ("licensee", licensees, licensee)):
-        parts = [*largest(rows, "charge_rs", scope.top, describe, noun, RS), *unused]
+        parts = [*largest(rows, "charge_rs", top, describe, noun, RS), *unused]
         yield Node(f"by_{noun}", f"By {noun}", charge_rs, RS, made_of=parts)
 
 
-@shared_by_rates
-def _study(scope: Scope) -> Node:
-    usage = usage_of(scope)
+@remembered
+def _study(record: Record) -> Node:
+    usage = usage_of(record)
 
     def grounds() -> Iterator[Node]:
         cases = usage.case.table()
@@ -109,7 +108,7 @@ def _study(scope: Scope) -> Node:
                 yield Node(
                     "case",
                     f"Case {case.scenario}",
-                    detail=joined(size, f"weight {case.weight:.4g}" * (len(cases) > 1)),
+                    detail=joined(size, len(cases) > 1 and f"weight {case.weight:.4g}"),
                     place=place(usage.case, file.name),
                     facts={"weight": case.weight},
                 )

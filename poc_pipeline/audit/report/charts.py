@@ -11,6 +11,7 @@ from poc_pipeline.audit.records import Record
 from poc_pipeline.audit.report.grid_map import rate_colour
 from poc_pipeline.money import indian_grouping, rupees_text
 from poc_pipeline.outputs.charts import figure_html
+from poc_pipeline.rates.sharing_rules import SHARING
 from poc_pipeline.rates.zonal import RATE, RAW_RATE
 
 _PAISE_PER_CRORE = 10**9
@@ -83,7 +84,7 @@ def slab_ladder(rates: Record) -> Rates:
 
 def component_chart(bills: Bills) -> Rates:
     """The 2020 rules have no slabs."""
-    lines = bills.lines[(bills.lines["part"] == 1) & ~bills.lines["component"].str.startswith("waiver")]
+    lines = bills.lines[bills.lines["component"].isin(SHARING)]
     paise = lines.groupby("description")["amount_paise"].sum().sort_values()
     bar = go.Bar(
         x=(paise / _PAISE_PER_CRORE).tolist(),

@@ -9,17 +9,17 @@ import pandas as pd
 from plotly.colors import sample_colorscale
 
 from poc_pipeline.audit.bills import Bills
-from poc_pipeline.audit.tree import MW, RATE_UNIT, figure
 from poc_pipeline.audit.usage import Usage, billed_with, payers_in
+from poc_pipeline.billing.kind import components_where
 from poc_pipeline.money import PAISE_PER_RUPEE, indian_grouping
 from poc_pipeline.rates.zonal import PAYER, RATE
 from poc_pipeline.registers.parties import WITHDRAWAL
+from poc_pipeline.working.wording import MW, RATE_UNIT, figure
 
 _SIZE, _MARGIN = 1000, 24
 _RATE_SCALE = ["#cfe8c4", "#5dbbb5", "#2a7fb0", "#1b2f6b"]
 _NO_RATE_COLOUR = "#aab4bc"
 _UNCROWDED_BUSES = 300
-_BY_USAGE = ("poc", "medium_term", "ac_ubc")
 # The rest are too faint to see, and a national grid has thousands for each DIC.
 _MOST_ROUTES = 250
 _FAINTEST = 0.1
@@ -51,7 +51,7 @@ def grid_map(bills: Bills, usage: Usage, page_of: Callable[[str], str]) -> GridM
     ac, dc = (_paths(usage.table(usage.case, name), points) for name in ("case_branches", "case_dc_links"))
     paths = _paths(usage.assets, points).to_numpy(object)
     rates, legend = _usage_rates(usage) if usage.is_monthly else _slab_rates(bills, usage)
-    by_usage = bills.lines[bills.lines["component"].isin(_BY_USAGE)]
+    by_usage = bills.lines[bills.lines["component"].isin(components_where(lambda kind: kind.by_usage))]
     totals = by_usage.groupby("dic")["amount_paise"].sum().sort_values(ascending=False, kind="stable")
     return GridMap(
         width=int(points["x"].max()) + _MARGIN,

@@ -9,15 +9,14 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from poc_pipeline.audit.bills import Bills, month_text
+from poc_pipeline.audit.bills import Bills
 from poc_pipeline.audit.explain.bill import Explainer
-from poc_pipeline.audit.explain.network import usage_of
-from poc_pipeline.audit.records import Shelf, in_order, own_lineage, setting_text, standing_files
+from poc_pipeline.audit.records import Records, in_order, own_lineage, setting_text, standing_files
 from poc_pipeline.audit.report import charts
 from poc_pipeline.audit.report.grid_map import grid_map
 from poc_pipeline.audit.report.tree_html import TreeHtml, with_rupee_signs
 from poc_pipeline.audit.text import files_cited
-from poc_pipeline.audit.tree import PAISE, figure
+from poc_pipeline.audit.usage import usage_behind
 from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.atomic import write_files
 from poc_pipeline.outputs.charts import PLOTLY_FILE_NAME, plotly_file
@@ -28,6 +27,7 @@ from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.rules.book import RULE_SET
+from poc_pipeline.working.wording import PAISE, figure, month_text
 
 FRONT_PAGE = "index.html"
 FOLDER = "site"
@@ -40,10 +40,10 @@ def write_site(root: DataRoot, folder: Path, month_count: int, progress: Progres
     files = {f"{FOLDER}/{PLOTLY_FILE_NAME}": plotly_file(), f"{FOLDER}/site.css": _page("site.css")}
     # A quarter's months share its rates. Starting afresh for the next keeps memory from growing.
     for _, months in groupby(site.months, lambda month: month.within(Cadence.QUARTER)):
-        shelf, trees = Shelf(root.store), TreeHtml()
+        records, trees = Records(root.store), TreeHtml()
         for month in months:
             progress(site.months.index(month), len(site.months))
-            files.update(site.month_pages(Bills.current(shelf, month), trees))
+            files.update(site.month_pages(Bills.current(records, month), trees))
     if not site.months:
         files[FRONT_PAGE] = site.overview("", month=None)
     write_files(folder, files)
@@ -79,7 +79,7 @@ class _Site:
 
     def month_pages(self, bills: Bills, trees: TreeHtml) -> Iterator[tuple[str, str]]:
         month, explainer = bills.month, Explainer(bills, _TOP)
-        usage, standing = usage_of(explainer.scope), standing_files(bills.assessment)
+        usage, standing = usage_behind(bills.assessment), standing_files(bills.assessment)
         for dic in bills.record.table()["dic"]:
             tree = explainer.bill(dic)
             files = in_order([*standing, *files_cited(tree.walk())])
@@ -91,7 +91,7 @@ class _Site:
             "map": grid_map(bills, usage, lambda dic: _bill_page_name(month, dic)),
             "rates": charts.component_chart(bills)
             if usage.is_monthly
-            else charts.slab_ladder(explainer.scope.rates),
+            else charts.slab_ladder(bills.assessment.parent("rate_slabs")),
             "notable": _notable_parameters(bills),
         }
         yield f"{FOLDER}/{month.label}.html", self.overview("../", month, **month_context)
@@ -112,7 +112,7 @@ class _Site:
         )
 
     def _common(self, base: str, month: Period | None) -> dict[str, Any]:
-        name = month_text(month) if month else ""
+        name = month_text(month.start) if month else ""
         return {"settings": self._root.settings, "base": base, "month": month, "month_name": name}
 
     def _stacked(self, asset: str, cadence: Cadence) -> pd.DataFrame | None:

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from poc_pipeline.audit.records import SHORT_HASH, Shelf, lineage, setting_text
-from poc_pipeline.audit.tree import counted
+from poc_pipeline.audit.records import SHORT_HASH, Records, lineage, setting_text
 from poc_pipeline.audit.verify.comparison import SCALE_TOLERANCE
 from poc_pipeline.audit.verify.hashes import Inspection
 from poc_pipeline.audit.verify.recompute import Match, Replay, replay
@@ -16,6 +15,7 @@ from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.store.manifest import Manifest, sha256_of
+from poc_pipeline.working.wording import counted
 
 _RESTORE = "Nothing was recomputed. Restore those files from a backup, and verify again."
 _ASK_AGAIN = "Nothing was recomputed. Ask for the bundle again."
@@ -62,7 +62,7 @@ def verify(
     inspection = inspect(root, month, is_bundle=is_bundle)
     if inspection.damage:
         return Verdict(damage_in(root, inspection), advice=_ASK_AGAIN if is_bundle else _RESTORE)
-    shelf = Shelf(root.store)
+    records = Records(root.store)
     current = [
         manifest
         for (_, period), manifest in sorted(inspection.current.items())
@@ -70,7 +70,7 @@ def verify(
     ]
     if not current:
         raise PocError(f"{root.path} has published nothing, so there is nothing to verify.")
-    manifests = [record.manifest for record in lineage(map(shelf.of, current))]
+    manifests = [record.manifest for record in lineage(map(records.of, current))]
     verdict = Verdict(findings=[f"Hashes: all {counted(len(inspection.checked), 'file')} are intact."])
     if recompute:
         replays: list[Replay] = []

@@ -43,11 +43,11 @@ def explain(
     from poc_pipeline.audit.bills import find_bills, find_dic
     from poc_pipeline.audit.explain.bill import Explainer, block_in
     from poc_pipeline.audit.explain.document import explanation_json, explanation_rows
-    from poc_pipeline.audit.records import Shelf
+    from poc_pipeline.audit.records import Records
     from poc_pipeline.cli.trees import print_json, print_rows
 
     with _opened(data, bundle) as root:
-        bills = find_bills(root, Shelf(root.store), month)
+        bills = find_bills(root, Records(root.store), month)
         explainer = Explainer(
             bills, None if everything else top, block_in(bills.month, block) if block else None
         )
@@ -75,8 +75,8 @@ def diff(
     Given one month, it compares the issued bill with today's assessment, or a draft with the one before.
     """
     from poc_pipeline.audit.bills import find_bills, find_dic, find_pair, revisions_table, why_stale
-    from poc_pipeline.audit.diff.effects import difference
-    from poc_pipeline.audit.records import Shelf
+    from poc_pipeline.audit.diff import difference
+    from poc_pipeline.audit.records import Records
     from poc_pipeline.audit.text import tree_rows
     from poc_pipeline.cli.trees import print_json, print_rows
 
@@ -84,7 +84,7 @@ def diff(
         raise UsageError("--list takes one month, and prints a table.")
     with _opened(data, bundle) as root:
         if list_revisions:
-            bills = find_bills(root, Shelf(root.store), first)
+            bills = find_bills(root, Records(root.store), first)
             print_table(revisions_table(bills, find_dic(dic, bills)))
             return
         then, now = find_pair(root, first, second)

@@ -6,17 +6,17 @@ import pandas as pd
 
 from poc_pipeline.errors import NotReadyError
 from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.step import Change
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
 from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Type
 from poc_pipeline.tabular.reader import read_register
+from poc_pipeline.working.table import working_name
 
 PARTIES = (DICS, ZONES)
 COSTS = (ASSETS, YTC_REVISIONS)
-QUARTERLY_RULES = ("2011", "2015")
-MONTHLY_RULES = ("2020",)
 
 DIC = Field("dic", Type.TEXT, "The customer.")
 ZONE = Field("zone", Type.TEXT, "The zone.")
@@ -62,3 +62,7 @@ def read_costs(build: Build, parties: Parties) -> tuple[pd.DataFrame, pd.DataFra
     """The assets, and the revisions of their yearly charges."""
     assets = checked_assets(build.register(ASSETS), parties)
     return assets, checked_revisions(build.register(YTC_REVISIONS, required=False), assets)
+
+
+def gained_working(step: str, *other_tables: str) -> Change:
+    return Change("tables", "It now stores its working.", new_tables=[working_name(step), *other_tables])

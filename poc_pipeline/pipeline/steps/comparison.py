@@ -10,11 +10,12 @@ from poc_pipeline.network.solution import Solution
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.common import QUARTERLY_RULES, SIDE, ZONE, mw, number, text
+from poc_pipeline.pipeline.steps.common import SIDE, ZONE, mw, number, text
 from poc_pipeline.pipeline.steps.study.sensitivities import SOLVED
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY, Scenario
 from poc_pipeline.rates.line_costs import branch_cost_rs
 from poc_pipeline.registers.parties import SIDES
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
 
 if TYPE_CHECKING:

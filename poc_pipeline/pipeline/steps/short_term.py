@@ -17,7 +17,7 @@ SHORT_TERM_FOLDERS = (REQUEST_FILES,)
 
 
 def short_term_blocks(build: Build, month: Period, parties: Parties) -> pd.DataFrame:
-    """seller, buyer, block_start and mw: the approvals in the register, with the T-GNA that was accepted.
+    """A row for each deal and block: the approvals in the register, with the T-GNA that was accepted.
 
     Either party may be blank. Where a disturbance parts a seller's schedule from its buyer's, each has a row.
     """
@@ -29,4 +29,4 @@ def short_term_blocks(build: Build, month: Period, parties: Parties) -> pd.DataF
     sides = [deals[parted].assign(seller=""), deals[parted].assign(buyer="", mw=deals["seller_mw"][parted])]
     blocks = pd.concat([deals[~parted], *sides], ignore_index=True)
     has_dic = (blocks["seller"] != "") | (blocks["buyer"] != "")
-    return blocks.loc[has_dic, ["seller", "buyer", "block_start", "mw"]].reset_index(drop=True)
+    return blocks[has_dic].reset_index(drop=True)

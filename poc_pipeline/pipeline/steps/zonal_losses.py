@@ -9,20 +9,12 @@ from poc_pipeline.losses import zonal
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Need, step
-from poc_pipeline.pipeline.steps.common import (
-    PARTIES,
-    QUARTERLY_RULES,
-    REGION,
-    SIDE,
-    ZONE,
-    mw,
-    number,
-    read_parties,
-)
+from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, mw, number, read_parties
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
+from poc_pipeline.registers.names import fold
 from poc_pipeline.registers.studies import DECLARED_LOSSES
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
-from poc_pipeline.tabular.spelling import fold
 from poc_pipeline.tabular.validity import refuse_rows
 
 _APRIL = 4

@@ -11,8 +11,8 @@ from poc_pipeline.pipeline.step import Check, Frames, step
 from poc_pipeline.pipeline.steps.billing.continuity import require_settings_of_the_rates
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
-    MONTHLY_RULES,
     PARTIES,
+    gained_working,
     number,
     paise,
     read_costs,
@@ -23,8 +23,11 @@ from poc_pipeline.pipeline.steps.rates.costs import ASSET, LICENSEE, STATE_LINES
 from poc_pipeline.pipeline.steps.study.sensitivities import TRACED
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
 from poc_pipeline.rates import costs, line_costs
+from poc_pipeline.rates.register_terms import asset_terms
 from poc_pipeline.registers.parties import Parties
+from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
 
 STATE_LINES_STUDIED = Check(
     "state_lines_are_studied",
@@ -59,15 +62,17 @@ ARREARS = Table(
     [ASSET, LICENSEE, Field("for_month", Type.DATE, "The earlier month."), *_SPLIT],
     key=["asset", "for_month"],
 )
+WORKING = working_table("asset_charges")
 
 
 @step(
     Cadence.MONTH,
     "billing",
-    tables=[ASSET_CHARGES, ARREARS],
+    tables=[ASSET_CHARGES, ARREARS, WORKING],
     needs=["cost_pool", "billable_mw", *TRACED],
     checks=[STATE_LINES_STUDIED],
     registers=[*COSTS, *PARTIES],
+    changes=[gained_working("asset_charges")],
 )
 def asset_charges(build: Build) -> Frames:
     """Each asset's monthly charge, who pays it, and the arrears from any revision of its yearly charge."""
@@ -81,11 +86,14 @@ def asset_charges(build: Build) -> Frames:
             shares = _usage_shares(build, assets, revisions, parties)
     assets = costs.with_payers(assets, shares, hvdc_apart=hvdc_apart)
     charges = costs.asset_charges(assets, revisions, build.period, build.period.last_day)
+    arrears = costs.arrears(assets, revisions, build.period)
+    is_cited = (charges["mtc_paise"] > 0) | charges["asset"].isin(arrears["asset"])
+    working = asset_terms(charges[is_cited], "due_paise", revisions, build.period.last_day)
     charges = charges[charges["mtc_paise"] > 0]
     build.note(f"Rs {rupees_text(charges['due_paise'].sum())} is due for {len(charges):,} assets.")
     if unused := list(charges.loc[charges["due_share"] == 0, "asset"]):
         build.note(f"The quarter's study shows no use from outside their state for {listing(unused)}.")
-    return {ASSET_CHARGES.name: charges, ARREARS.name: costs.arrears(assets, revisions, build.period)}
+    return {ASSET_CHARGES.name: charges, ARREARS.name: arrears, WORKING.name: working_frame(working)}
 
 
 def _usage_shares(

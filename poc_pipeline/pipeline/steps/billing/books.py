@@ -2,17 +2,18 @@
 
 import pandas as pd
 
-from poc_pipeline.billing import accounts, ledger
-from poc_pipeline.billing.lines import in_bill_order
+from poc_pipeline.billing import ledger, line_table
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, Need, step
-from poc_pipeline.pipeline.steps.billing.assessment import as_table
 from poc_pipeline.pipeline.steps.billing.tables import CORRECTS_MONTH, DUE_FIELDS, ENTRY_FIELDS, LINE_FIELDS
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, QUARTERLY_RULES, paise, read_parties, text
+from poc_pipeline.pipeline.steps.common import DIC, PARTIES, gained_working, paise, read_parties, text
 from poc_pipeline.registers.names import require_names
+from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
+from poc_pipeline.working.terms import link
 
 BALANCES = Check("ledger_balances", "Due = billed + carried, to the paisa.")
 _ASSESSED = ("assessed_lines", "assessed_dues", "assessed_entries")
@@ -34,13 +35,14 @@ POOL_CREDITS = Table(
     "What a later pool must hand back.",
     [paise("amount_paise", "Start-up and infirm power booked.")],
 )
+WORKING = working_table("bill_lines")
 BILLS = Table(
     "bills",
     "Each DIC's bill, by part.",
     [
         DIC,
         paise("amount_paise", "The total."),
-        *(paise(f"part_{part}_paise", f"Part {part}.") for part in accounts.PARTS),
+        *(paise(f"part_{part}_paise", f"Part {part}.") for part in line_table.PARTS),
         text("flags", "Markers and repairs on any of its metered blocks."),
     ],
     key=["dic"],
@@ -68,48 +70,53 @@ def _months_before(build: Build, count: int) -> list[Period]:
 @step(
     Cadence.MONTH,
     "billing",
-    tables=[LINES, DUES, LEDGER, POOL_CREDITS],
+    tables=[LINES, DUES, LEDGER, POOL_CREDITS, WORKING],
     needs=[Need("assessed_lines", -3, 0), Need("bill_lines", -1, -1)],
     checks=[BALANCES],
     registers=PARTIES,
+    changes=[gained_working("bill_lines")],
 )
 def bill_lines(build: Build) -> Frames:
     """The lines of each DIC's bill. A quarter's first month adds part 3: corrections, and the true-up."""
-    month, is_true_up = build.period, ledger.has_true_up(build.period)
+    is_true_up = ledger.has_true_up(build.period)
     earlier = _months_before(build, build.parameter("ledger.correction_months") if is_true_up else 0)
-    billed = build.tables(LINES.name, earlier or _months_before(build, 1), columns=["dic"])["dic"]
-    require_names(read_parties(build).dic_names, "issued bills", billed)
-    fixes = ledger.corrections(
-        ledger.Books(*(build.tables(name, earlier) for name in _ASSESSED)),
-        ledger.Books(*(build.tables(table.name, earlier) for table in (LINES, DUES, LEDGER))),
-        first_month=min(earlier, default=month),
-    )
-    lines, dues, entries = (build.table(name) for name in _ASSESSED)
     previous = build.tables(LEDGER.name, _months_before(build, 1))
-    entries, part_3 = (
-        ledger.with_new_entries(previous, pd.concat([entries, fixes.entries]), month),
-        fixes.lines,
+    brought = previous[previous["is_open"]]
+    books = ledger.Books(
+        build.period,
+        build.rule_set(),
+        own=ledger.Months(*(build.table(name) for name in _ASSESSED)),
+        brought=brought,
+        assessed=ledger.Months(*(build.tables(name, earlier) for name in _ASSESSED)),
+        booked=ledger.Months(*(build.tables(table.name, earlier) for table in (LINES, DUES, LEDGER))),
     )
-    if is_true_up:
-        last_quarter = build.tables(LINES.name, _months_before(build, 3))
-        cleared, entries = ledger.true_up(
-            entries, month, last_quarter, pools_continue=build.rule_set() in QUARTERLY_RULES
-        )
-        part_3 = [*part_3, *cleared]
-        build.note(f"Part 3 comes to Rs {rupees_text(sum(line.amount_paise for line in part_3))}.")
-    lines, dues = in_bill_order(pd.concat([lines, as_table(build, part_3)])), pd.concat([dues, fixes.dues])
+    billed = (
+        books.booked.lines if earlier else build.tables(LINES.name, _months_before(build, 1), columns=["dic"])
+    )
+    require_names(read_parties(build).dic_names, "issued bills", billed["dic"])
+    cleared = line_table.lines_table(books.lines(), books.rules, build.ruling(RULE_SET).clause)
+    if len(cleared):
+        build.note(f"Rs {rupees_text(cleared['amount_paise'].sum())} is billed from the ledger.")
+    own = books.own.lines
+    names = map(line_table.line_name, own["dic"], own["line"])
+    own = own.assign(working=[link("assessed_lines", name) for name in names])
+    lines = line_table.in_bill_order(pd.concat([own, cleared]))
     _check_balance(
-        build,
-        ledger.recovery(int(previous.loc[previous["is_open"], "amount_paise"].sum()), dues, lines, entries),
+        build, ledger.recovery(int(brought["amount_paise"].sum()), books.dues, lines, books.ledger)
     )
-    credit = pd.DataFrame({"amount_paise": [ledger.pool_credit_paise(entries, month)]})
-    return {LINES.name: lines, DUES.name: dues, LEDGER.name: entries, POOL_CREDITS.name: credit}
+    return {
+        LINES.name: lines,
+        DUES.name: books.dues,
+        LEDGER.name: books.ledger,
+        POOL_CREDITS.name: pd.DataFrame({"amount_paise": [books.pool_credit_paise]}),
+        WORKING.name: working_frame(line_table.line_terms(lines)),
+    }
 
 
 @step(Cadence.MONTH, "billing", tables=[BILLS], needs=["bill_lines", "deviations"])
 def bills(build: Build) -> pd.DataFrame:
     """Each DIC's bill for the month. It is a draft until `poc issue`."""
-    return accounts.bills(build.table(LINES.name), build.table("metering_flags"))
+    return line_table.bills(build.table(LINES.name), build.table("metering_flags"))
 
 
 @step(

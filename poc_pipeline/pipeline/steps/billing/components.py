@@ -7,16 +7,18 @@ from poc_pipeline.money import rupees_text, split_paise, to_paise
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
     DIC,
-    MONTHLY_RULES,
     PARTIES,
     REGION,
+    SIDE,
+    ZONE,
+    gained_working,
     mw,
     number,
     paise,
-    read_contracts,
     read_costs,
     read_parties,
     text,
@@ -28,19 +30,23 @@ from poc_pipeline.pipeline.steps.rates.charges import (
     check_charges,
 )
 from poc_pipeline.pipeline.steps.rates.costs import LINES_MATCH, line_cost_tables, spread_pool
-from poc_pipeline.pipeline.steps.rates.slabs import RATE
+from poc_pipeline.pipeline.steps.rates.slabs import RATE, ZONE_CHARGE_FIELDS
 from poc_pipeline.pipeline.steps.study.sensitivities import bus_zones_table, zones_of
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, stacked
-from poc_pipeline.rates import components, line_costs, zonal
-from poc_pipeline.rates.access import LONG_AND_MEDIUM_TERM, Access, added_since
+from poc_pipeline.rates import block_rates, components, line_costs, zonal
 from poc_pipeline.rates.costs import with_payers
 from poc_pipeline.rates.nodes import placed
+from poc_pipeline.rates.pool import AC
+from poc_pipeline.rates.waivers import waiver_shares
 from poc_pipeline.registers.assets import COST_WEIGHTS
 from poc_pipeline.registers.contracts import CONTRACTS
-from poc_pipeline.registers.parties import WITHDRAWAL, Parties
+from poc_pipeline.registers.parties import WITHDRAWAL
 from poc_pipeline.registers.payments import WAIVERS, waivers_in
 from poc_pipeline.registers.studies import BUS_LOCATIONS, BUS_MAP
+from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
+from poc_pipeline.working.terms import Term, name_of
 
 SHARES = Table(
     "component_charges",
@@ -73,28 +79,23 @@ BLOCK_RATES = Table(
 REGIONAL_RATES = Table(
     "regional_rates", "The mean charge for withdrawal, for late generators.", [REGION, RATE], key=["region"]
 )
+ZONE_CHARGES = Table(
+    "monthly_zone_charges",
+    "Each zone's charge by usage.",
+    [ZONE, SIDE, REGION, *ZONE_CHARGE_FIELDS],
+    key=zonal.PAYER,
+)
+WORKING = working_table("component_charges")
 
 
-def month_access(build: Build, parties: Parties) -> Access:
-    """The month's contracts of the kinds that its rules count."""
-    by_gna = build.rule_set() in MONTHLY_RULES and build.parameter("components.shared_by") == "gna"
-    return Access(
-        read_contracts(build, parties), parties, [build.period], ("gna",) if by_gna else LONG_AND_MEDIUM_TERM
-    )
-
-
-def rated_and_added_access(build: Build, parties: Parties) -> tuple[Access, Access]:
-    """The month's access for part 1, and for part 2."""
-    contracts = read_contracts(build, parties)
-    is_added = added_since(contracts, build.table("rate_contracts"))
-    rated, added = (Access(contracts[chosen], parties, [build.period]) for chosen in (~is_added, is_added))
-    return rated, added
-
-
-def _pools(build: Build) -> components.Pools:
+def _pools(build: Build) -> dict[components.PoolKey, Term]:
     return components.component_pools(
         build.table("asset_charges"), build.parameter("components.national_hvdc_pct")
     )
+
+
+def _ac_paise(pools: dict[components.PoolKey, Term]) -> int:
+    return pools[AC, ""].whole if (AC, "") in pools else 0
 
 
 @step(
@@ -125,9 +126,7 @@ def usage_charges(build: Build) -> Frames:
         with_payers(read_costs(build, parties)[0], None, hvdc_apart=True), [build.period]
     )
     ac_assets = assets[~assets["kind"].isin(components.OUTSIDE_AC_POOL)]
-    spread = spread_pool(
-        build, ac_assets, [each for each, _ in solutions], _pools(build).get((components.AC, ""), 0)
-    )
+    spread = spread_pool(build, ac_assets, [each for each, _ in solutions], _ac_paise(_pools(build)))
     results = []
     for scenario, solution in solutions:
         costs = line_costs.with_usage_cost(scenario.rows(spread["line_costs"]), flows_of(solution).sent_mw)
@@ -148,43 +147,46 @@ def usage_charges(build: Build) -> Frames:
 @step(
     Cadence.MONTH,
     "rates",
-    tables=[SHARES, BLOCK_RATES, REGIONAL_RATES],
+    tables=[SHARES, BLOCK_RATES, REGIONAL_RATES, ZONE_CHARGES, WORKING],
     needs=["asset_charges", "usage_charges"],
     registers=[CONTRACTS, WAIVERS, *PARTIES],
     rule_sets=MONTHLY_RULES,
+    changes=[gained_working("component_charges", ZONE_CHARGES.name)],
 )
 def component_charges(build: Build) -> Frames:
-    """Under the 2020 rules, each DIC's share of the six components, its waiver and its block rates.
-
-    Every parameter of these rules is unconfirmed.
-    """
-    parties, pools = read_parties(build), _pools(build)
-    sharers = components.sharing_mw(month_access(build, parties))
-    usage_paise = _usage_paise(
-        build.table("usage_charges"), sharers, parties, pools.get((components.AC, ""), 0)
+    """Under the 2020 rules, each DIC's share of the six components, its waiver and its block rates."""
+    month = month_of(build)
+    pools = _pools(build)
+    sharers = components.sharing_mw(month.access)
+    drawers = sharers[sharers["side"] == WITHDRAWAL]
+    nodes = build.table("usage_charges")
+    zones = zonal.zone_charges(
+        nodes.assign(charge_rs=nodes["charge_rs"] * nodes["weight"]), drawers, month.parties
     )
-    shares = components.share_components(pools, usage_paise, sharers)
-    per_mw = components.ChargesPerMw(shares, sharers, parties)
-    shares += components.waiver_shares(
-        shares, waivers_in(build.register(WAIVERS, required=False), parties, build.period), sharers
+    zonal.refuse_stranded(zones, month.parties)
+    charge_rs = zones[zones["mw"] > 0].set_index("zone")["charge_rs"]
+    usage_paise = split_paise(min(to_paise(charge_rs.sum()), _ac_paise(pools)), charge_rs.to_dict())
+    shares = components.share_components(components.with_ac_pool_split(pools, usage_paise), sharers)
+    areas = block_rates.Areas(components.paise_by_dic(shares), sharers, month.parties)
+    shares += waiver_shares(
+        shares, waivers_in(month.register(WAIVERS), month.parties, build.period), set(drawers["dic"])
     )
-    factors = {
-        f"{name}_rate_paise": build.parameter(f"components.{name}_factor")
-        for name in ("short_term", "deviation")
+    factors = {use: build.parameter(f"components.{use}_factor") for use in block_rates.USES}
+    rates, working = block_rates.block_rates(areas, build.period, factors)
+    regional = {
+        region: block_rates.monthly_rate(areas.of_region(region))
+        for region in month.parties.region_names.names
     }
-    build.note(f"Rs {rupees_text(sum(pools.values()))} shared over {sharers['mw'].sum():,.0f} MW.")
+    working |= {name_of("regional", region): rate for region, rate in regional.items()}
+    working |= {components.share_name(share): share.working for share in shares}
+    shared_paise = sum(pool.whole for pool in pools.values())
+    build.note(f"Rs {rupees_text(shared_paise)} shared over {sharers['mw'].sum():,.0f} MW.")
     return {
         SHARES.name: pd.DataFrame(shares),
-        BLOCK_RATES.name: per_mw.block_rates(build.period, factors),
-        REGIONAL_RATES.name: per_mw.regional_rates(),
+        BLOCK_RATES.name: rates,
+        REGIONAL_RATES.name: pd.DataFrame(
+            {"region": list(regional), RATE.name: [rate.whole for rate in regional.values()]}
+        ),
+        ZONE_CHARGES.name: zones,
+        WORKING.name: working_frame(working),
     }
-
-
-def _usage_paise(
-    nodes: pd.DataFrame, sharers: pd.DataFrame, parties: Parties, ac_pool_paise: int
-) -> dict[str, int]:
-    charges = nodes.assign(charge_rs=nodes["charge_rs"] * nodes["weight"])
-    zones = zonal.zone_charges(charges, sharers[sharers["side"] == WITHDRAWAL], parties)
-    zonal.refuse_stranded(zones, parties)
-    charge_rs = zones[zones["mw"] > 0].set_index("zone")["charge_rs"]
-    return split_paise(min(to_paise(charge_rs.sum()), ac_pool_paise), charge_rs.to_dict())

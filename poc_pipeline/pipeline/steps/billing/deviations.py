@@ -1,6 +1,5 @@
 """The month's metered blocks against each DIC's access."""
 
-import numpy as np
 import pandas as pd
 
 from poc_pipeline.billing.deviations import (
@@ -9,12 +8,13 @@ from poc_pipeline.billing.deviations import (
     MonthBlocks,
     approved_beyond_contracts,
 )
+from poc_pipeline.billing.month import Month
 from poc_pipeline.errors import listing
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.billing.components import month_access, rated_and_added_access
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, QUARTERLY_RULES, SIDE, mw, read_parties, text
+from poc_pipeline.pipeline.steps.billing.month import month_of
+from poc_pipeline.pipeline.steps.common import DIC, PARTIES, SIDE, gained_working, mw, text
 from poc_pipeline.pipeline.steps.short_term import (
     SHORT_TERM_FOLDERS,
     SHORT_TERM_NEEDS,
@@ -22,8 +22,10 @@ from poc_pipeline.pipeline.steps.short_term import (
     short_term_blocks,
 )
 from poc_pipeline.registers.contracts import CONTRACTS
-from poc_pipeline.registers.parties import SIDES, WITHDRAWAL, Parties
+from poc_pipeline.registers.parties import SIDES, WITHDRAWAL
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
 
 ALL_METERED = Check(
     "dics_are_metered", "Every DIC with access and its own boundary has an account each day.", blocking=False
@@ -60,32 +62,30 @@ FLAG_COUNTS = Table(
     ],
     key=["dic", "flag"],
 )
+WORKING = working_table("deviations")
 
 
 @step(
     Cadence.MONTH,
     "billing",
-    tables=[DEVIATIONS, UNTIED_SALES, FLAG_COUNTS],
+    tables=[DEVIATIONS, UNTIED_SALES, FLAG_COUNTS, WORKING],
     needs=["account_energy", "approved_mw", "billable_mw", *SHORT_TERM_NEEDS],
     checks=[ALL_METERED],
     registers=[CONTRACTS, *PARTIES, *SHORT_TERM_REGISTERS],
     dated_folders=SHORT_TERM_FOLDERS,
+    changes=[gained_working("deviations")],
 )
 def deviations(build: Build) -> Frames:
     """Metered MW above approved access, in each block. It needs every week that touches the month."""
-    month, parties = build.period, read_parties(build)
+    month = month_of(build)
     columns = ["entity", "kind", "block_start", "mwh", "flags"]
-    energy = build.tables("account_energy", month.overlapping(Cadence.WEEK), columns=columns)
-    access = month_access(build, parties)
-    blocks = MonthBlocks(
-        month,
-        access,
-        energy,
-        short_term_blocks(build, month, parties),
-        paid_for_beyond_contracts(build, parties),
-    )
+    energy = build.tables("account_energy", build.period.overlapping(Cadence.WEEK), columns=columns)
+    deals = short_term_blocks(build, build.period, month.parties)
+    blocks = MonthBlocks(build.period, month.access, energy, deals, _paid_for_beyond_contracts(month))
     # Under GNA only drawers pay.
-    excess = pd.concat(blocks.excess(side) for side in ((WITHDRAWAL,) if "gna" in access.kinds else SIDES))
+    excess = pd.concat(
+        blocks.excess(side) for side in ((WITHDRAWAL,) if "gna" in month.access.kinds else SIDES)
+    )
     build.note(f"{excess['dic'].nunique()} DICs went beyond their access, in {len(excess):,} blocks in all.")
     unmetered = [f"{dic} on {count} of the days" for dic, count in blocks.unmetered_days().items()]
     message = (
@@ -98,10 +98,11 @@ def deviations(build: Build) -> Frames:
         DEVIATIONS.name: excess,
         UNTIED_SALES.name: blocks.untied_sales(),
         FLAG_COUNTS.name: blocks.flag_counts(),
+        WORKING.name: working_frame(blocks.working),
     }
 
 
-def paid_for_beyond_contracts(build: Build, parties: Parties) -> dict[str, np.ndarray]:
-    if build.rule_set() not in QUARTERLY_RULES or build.parameter("rates.billed_mw") != "approved":
+def _paid_for_beyond_contracts(month: Month) -> dict[str, pd.DataFrame]:
+    if month.rules not in QUARTERLY_RULES or month.parameter("rates.billed_mw") != "approved":
         return {}
-    return approved_beyond_contracts(rated_and_added_access(build, parties)[0], build.table("approved_mw"))
+    return approved_beyond_contracts(month.rated_access, month.table("approved_mw"))

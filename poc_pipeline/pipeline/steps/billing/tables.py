@@ -1,7 +1,8 @@
 """Columns that an assessment and the books have in common."""
 
-from poc_pipeline.billing.causes import CAUSES, DUE_KINDS, PART_3, POOL
-from poc_pipeline.billing.lines import COMPONENTS
+from poc_pipeline.billing.assessment import DUE_KINDS
+from poc_pipeline.billing.causes import CLEARED_BY
+from poc_pipeline.billing.kind import all_causes, all_kinds
 from poc_pipeline.pipeline.steps.common import DIC, number, paise, text
 from poc_pipeline.store.schema import Field, Type
 
@@ -13,7 +14,7 @@ LINE_FIELDS = (
     DIC,
     Field("line", Type.INTEGER, "Its number on the DIC's bill.", minimum=1),
     Field("part", Type.INTEGER, "The part of the bill.", minimum=1, maximum=4),
-    Field("component", Type.TEXT, "What it is for.", choices=tuple(COMPONENTS)),
+    Field("component", Type.TEXT, "What it is for.", choices=tuple(all_kinds())),
     paise("amount_paise", "Negative for a credit."),
     text("description", "The component, in words."),
     text("arithmetic", "How to check the amount by hand."),
@@ -43,8 +44,8 @@ DUE_FIELDS = (
     paise("amount_paise", "What the month adds to the amount due."),
 )
 ENTRY_FIELDS = (
-    Field("cause", Type.TEXT, "Why billed differs from due.", choices=tuple(CAUSES)),
+    Field("cause", Type.TEXT, "Why billed differs from due.", choices=tuple(all_causes())),
     paise("amount_paise", "Positive where licensees are owed more than was billed."),
     text("dic", "The one DIC that must clear it. Blank if all share it."),
-    Field("cleared_by", Type.TEXT, "Part 3, or a later quarter's pool.", choices=(PART_3, POOL)),
+    Field("cleared_by", Type.TEXT, "Part 3, or a later quarter's pool.", choices=CLEARED_BY),
 )

@@ -9,20 +9,13 @@ from poc_pipeline.money import PAISE_PER_RUPEE, indian_grouping
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.common import (
-    PARTIES,
-    QUARTERLY_RULES,
-    REGION,
-    SIDE,
-    ZONE,
-    number,
-    read_parties,
-)
+from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, number, read_parties
 from poc_pipeline.pipeline.steps.study.sensitivities import AGENT, NODE_MW, TRACED, Traced, traced_scenarios
 from poc_pipeline.pipeline.steps.study.stored import BRANCH, BUS, ENDS, SCENARIO, WEIGHT, stacked
 from poc_pipeline.rates.line_costs import branch_cost_rs
 from poc_pipeline.rates.nodes import node_shares
 from poc_pipeline.rates.pool import poc_paise
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
 
 if TYPE_CHECKING:

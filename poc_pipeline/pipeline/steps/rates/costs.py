@@ -1,6 +1,7 @@
 """The quarter's pools, and what each line costs."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from poc_pipeline.pipeline.step import Check, Frames, Need, step
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
     PARTIES,
-    QUARTERLY_RULES,
+    gained_working,
     number,
     paise,
     read_costs,
@@ -24,9 +25,13 @@ from poc_pipeline.pipeline.steps.study.sensitivities import TRACED, traced_scena
 from poc_pipeline.pipeline.steps.study.stored import BRANCH, ENDS, QUARTERLY, SCENARIO, Scenario, stacked
 from poc_pipeline.rates import line_costs, pool
 from poc_pipeline.rates.costs import with_payers
+from poc_pipeline.rates.rate_terms import pool_terms
+from poc_pipeline.rates.register_terms import asset_terms
 from poc_pipeline.registers.assets import COST_WEIGHTS
 from poc_pipeline.registers.parties import Parties
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
 
 ASSET = text("asset", "As in the asset register.")
 LICENSEE = text("licensee", "Who is paid for it.")
@@ -73,6 +78,7 @@ CREDIT_TAKEN = Table(
     "The start-up and infirm power that this quarter's pool hands back.",
     [paise("amount_paise", "Over all its months.")],
 )
+WORKING = working_table("cost_pool")
 
 
 def line_cost_tables(prefix: str, *more: Field) -> list[Table]:
@@ -95,30 +101,34 @@ def line_cost_tables(prefix: str, *more: Field) -> list[Table]:
 @step(
     Cadence.QUARTER,
     "rates",
-    tables=[POOL, POOL_ASSETS, STATE_LINES, CREDIT_TAKEN, *line_cost_tables("")],
+    tables=[POOL, POOL_ASSETS, STATE_LINES, CREDIT_TAKEN, *line_cost_tables(""), WORKING],
     needs=[*TRACED, Need("cost_pool", -1, -1), Need("bill_lines", feedback=True)],
     checks=[LINES_MATCH],
     registers=[*COSTS, COST_WEIGHTS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
+    changes=[gained_working("cost_pool")],
 )
 def cost_pool(build: Build) -> Frames:
     """The monthly cost that the quarter's rates must recover, by pool, with the AC pool spread over lines."""
-    parties, months = read_parties(build), rated_months(build)
+    parties = read_parties(build)
+    months = rated_months(build)
+    known_on = build.period.start - timedelta(days=1)
     assets, revisions = read_costs(build, parties)
     assets = line_costs.in_service(assets, months)
     shares = (
         state_line_shares(build, assets, parties) if build.parameter("pool.state_lines_by_usage") else None
     )
     hvdc_apart = build.parameter("pool.hvdc_apart")
-    assets = pool.pooled_assets(
-        with_payers(assets, shares, hvdc_apart=hvdc_apart), revisions, months, hvdc_apart=hvdc_apart
-    )
-    pools = pool.pools(
-        assets, build.parameter("pool.reliability_pct"), _open_credit_paise(build) // len(months)
-    )
+    reliability_pct = build.parameter("pool.reliability_pct")
+    assets = with_payers(assets, shares, hvdc_apart=hvdc_apart)
+    assets = pool.pooled_assets(assets, revisions, months, known_on, hvdc_apart=hvdc_apart)
+    pools = pool.pools(assets, reliability_pct, _open_credit_paise(build) // len(months))
+    working = asset_terms(assets, "pooled_paise", revisions, known_on)
+    working |= pool_terms(pools, assets, working, reliability_pct)
     build.note(f"Rs {rupees_text(pools['pool_paise'].sum())} a month, from {len(assets):,} assets.")
     return {
         POOL.name: pools,
+        WORKING.name: working_frame(working),
         POOL_ASSETS.name: assets[assets["pooled_paise"] > 0],
         STATE_LINES.name: pd.DataFrame(
             {"asset": list(shares or {}), "due_share": list((shares or {}).values())}

@@ -1,16 +1,14 @@
 """The MW behind a quarter's rates."""
 
-import pandas as pd
-
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Frames, step
 from poc_pipeline.pipeline.steps.common import (
     DIC,
     PARTIES,
-    QUARTERLY_RULES,
     SIDE,
     ZONE,
+    gained_working,
     mw,
     read_contracts,
     read_parties,
@@ -21,7 +19,9 @@ from poc_pipeline.rates.access import Access, granted_before
 from poc_pipeline.rates.pool import HVDC, POC, RELIABILITY
 from poc_pipeline.registers.contracts import CONTRACTS
 from poc_pipeline.registers.studies import APPROVED_OVERRIDES, PEAKS
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
 
 COMPONENT = Field("component", Type.TEXT, "Which pool.", choices=(POC, RELIABILITY, HVDC))
 
@@ -38,6 +38,7 @@ APPROVED = Table(
     ],
     key=["dic"],
 )
+APPROVED_WORKING = working_table("approved_mw")
 BILLABLE = Table(
     "billable_mw",
     "The MW on which each rate is set.",
@@ -95,18 +96,21 @@ def _known_access(build: Build) -> Access:
 @step(
     Cadence.QUARTER,
     "rates",
-    tables=[APPROVED],
+    tables=[APPROVED, APPROVED_WORKING],
     registers=[PEAKS, APPROVED_OVERRIDES, CONTRACTS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
+    changes=[gained_working("approved_mw")],
 )
-def approved_mw(build: Build) -> pd.DataFrame:
+def approved_mw(build: Build) -> Frames:
     """Approved injection and withdrawal: past peaks projected one year on, unless the committee overrides."""
     peaks, overrides = (build.register(register, required=False) for register in (PEAKS, APPROVED_OVERRIDES))
     years = build.parameter("approved.history_years")
     table = approved.approved_mw(build.period, peaks, overrides, _known_access(build), years)
     for side, rows in table.groupby("side"):
         build.note(f"{rows['approved_mw'].sum():,.0f} MW of approved {side}, for {len(rows)} DICs.")
-    return table
+    names = quantities.with_approved_names(table)["term"]
+    working = dict(zip(names, table["working"], strict=True))
+    return {APPROVED.name: table, APPROVED_WORKING.name: working_frame(working)}
 
 
 @step(
@@ -119,7 +123,8 @@ def approved_mw(build: Build) -> pd.DataFrame:
 )
 def billable_mw(build: Build) -> Frames:
     """The MW that each DIC will pay each rate on, with tied, late and exempt power set aside."""
-    access, approved_table = _known_access(build), build.table(APPROVED.name)
+    access = _known_access(build)
+    approved_table = quantities.with_approved_names(build.table(APPROVED.name))
     billed_on = build.parameter("rates.billed_mw")
     billable = quantities.billable_mw(access, approved_table, billed_on)
     build.note(f"{billable.loc[billable['component'] == POC, 'mw'].sum():,.0f} MW pay the PoC charge.")

@@ -8,19 +8,21 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
 from poc_pipeline.pipeline.steps.common import (
     PARTIES,
-    QUARTERLY_RULES,
     REGION,
     SIDE,
     ZONE,
+    gained_working,
     mw,
     number,
     paise,
     read_parties,
     text,
 )
-from poc_pipeline.rates import zonal
+from poc_pipeline.rates import rate_terms, zonal
 from poc_pipeline.rates.pool import POC, poc_paise
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
+from poc_pipeline.working.table import working_frame, working_table
 
 _PER_MW_MONTH = "Rs/MW/month"
 RATE = Field(zonal.RATE, Type.INTEGER, "The rate as notified.", _PER_MW_MONTH, minimum=0)
@@ -29,21 +31,17 @@ RAW_RATE = number(
 )
 SLAB = Field("slab", Type.INTEGER, "From 1, the lowest.", minimum=1)
 ZONE_MW = mw("mw", "The MW on which the rate is set.")
+ZONE_CHARGE_FIELDS = (
+    ZONE_MW,
+    number("charge_rs", "Its own charge if it has MW, and those billed with it.", "Rs"),
+    number("own_charge_rs", "Its nodes' monthly charge, weighted over scenarios.", "Rs"),
+    text("billed_zone", "The zone whose rate carries its own charge."),
+    text("billed_side", "That zone's side."),
+)
 
 
 def _zonal_table(name: str, description: str) -> Table:
-    fields = [
-        ZONE,
-        SIDE,
-        REGION,
-        RAW_RATE,
-        ZONE_MW,
-        number("charge_rs", "Its own charge if it has MW, and those billed with it.", "Rs"),
-        number("own_charge_rs", "Its nodes' monthly charge, weighted over scenarios.", "Rs"),
-        text("billed_zone", "The zone whose rate carries its own charge."),
-        text("billed_side", "That zone's side."),
-    ]
-    return Table(name, description, fields, key=zonal.PAYER)
+    return Table(name, description, [ZONE, SIDE, REGION, RAW_RATE, *ZONE_CHARGE_FIELDS], key=zonal.PAYER)
 
 
 ZONAL_RATES = _zonal_table("zonal_rates", "Each zone's charge and raw rate.")
@@ -98,48 +96,59 @@ SHORT_TERM_SLABS = Table(
     ],
     key=zonal.PAYER,
 )
+ZONAL_WORKING = working_table("zonal_rates")
+SLABS_WORKING = working_table("rate_slabs")
 
 
 @step(
     Cadence.QUARTER,
     "rates",
-    tables=[ZONAL_RATES, SHORT_TERM_RATES],
+    tables=[ZONAL_RATES, SHORT_TERM_RATES, ZONAL_WORKING],
     needs=["nodal_charges", "billable_mw"],
     registers=PARTIES,
     rule_sets=QUARTERLY_RULES,
+    changes=[gained_working("zonal_rates")],
 )
 def zonal_rates(build: Build) -> Frames:
     """Each zone's charge over its MW. A zone with no MW passes its charge to the one it is billed with."""
-    parties, nodes, billable = read_parties(build), build.table("nodal_charges"), build.table("billable_mw")
+    parties = read_parties(build)
+    nodes = build.table("nodal_charges")
+    billable = build.table("billable_mw")
+    uniform_pct = build.parameter("rates.uniform_pct")
 
     def zones(charge: str, zone_mw: pd.DataFrame) -> pd.DataFrame:
         charges = nodes.assign(charge_rs=nodes[charge] * nodes["weight"])
-        return zonal.with_raw_rates(
-            zonal.zone_charges(charges, zone_mw, parties), build.parameter("rates.uniform_pct")
-        )
+        return zonal.with_raw_rates(zonal.zone_charges(charges, zone_mw, parties), uniform_pct)
 
     main = zones("charge_rs", billable[billable["component"] == POC])
     zonal.refuse_stranded(main, parties)
     lowest, highest = (indian_grouping(rs) for rs in main[zonal.RAW_RATE].agg(["min", "max"]))
     build.note(f"Raw rates run from Rs {lowest} to Rs {highest} for each MW a month.")
+    short_term = zones("short_term_charge_rs", build.table("short_term_mw"))
+    working = rate_terms.zonal_rate_terms(zonal.SLABBED, main, uniform_pct, billable)
+    working |= rate_terms.zonal_rate_terms(zonal.SHORT_TERM, short_term, uniform_pct, None)
     return {
         ZONAL_RATES.name: main,
-        SHORT_TERM_RATES.name: zones("short_term_charge_rs", build.table("short_term_mw")),
+        SHORT_TERM_RATES.name: short_term,
+        ZONAL_WORKING.name: working_frame(working),
     }
 
 
 @step(
     Cadence.QUARTER,
     "rates",
-    tables=[RATE_SLABS, LADDER, FLAT_RATES, SHORT_TERM_SLABS],
+    tables=[RATE_SLABS, LADDER, FLAT_RATES, SHORT_TERM_SLABS, SLABS_WORKING],
     needs=["zonal_rates", "cost_pool", "billable_mw"],
     checks=[Check("slabs_recover_the_pool", "Rates times MW give the pool, to within half a rupee a MW.")],
     registers=PARTIES,
     rule_sets=QUARTERLY_RULES,
+    changes=[gained_working("rate_slabs")],
 )
 def rate_slabs(build: Build) -> Frames:
     """The rates to notify: PoC slabs, reliability support, HVDC, and the short-term slabs."""
-    parties, pools = read_parties(build), build.table("cost_pool")
+    parties = read_parties(build)
+    pools = build.table("cost_pool")
+    billable = build.table("billable_mw")
     ladder_rules = build.parameter("slabs.count"), build.parameter("slabs.clip_deviations")
     pool_rs = poc_paise(pools) / PAISE_PER_RUPEE
     slabs, ladder = zonal.slabbed(build.table(ZONAL_RATES.name), pool_rs, *ladder_rules)
@@ -151,9 +160,15 @@ def rate_slabs(build: Build) -> Frames:
     build.note(f"Slabs, in Rs/MW/month: {'; '.join(indian_grouping(rs) for rs in ladder[zonal.RATE])}.")
     short_term = zonal.short_term_slabs(build.table(SHORT_TERM_RATES.name), parties, *ladder_rules)
     per_kwh = zonal.paise_per_kwh(short_term[zonal.RATE], build.parameter("short_term.hours_per_month"))
+    short_term = short_term.assign(rate_paise_per_kwh=per_kwh)
+    flat_rates = zonal.flat_rates(pools, billable, slabs, parties)
+    uniform_pct = build.parameter_behind(ZONAL_RATES.name, "rates.uniform_pct")
+    working = rate_terms.slab_terms(slabs, ladder, poc_paise(pools), uniform_pct)
+    working |= rate_terms.short_term_terms(short_term) | rate_terms.flat_rate_terms(flat_rates, billable)
     return {
         RATE_SLABS.name: slabs,
         LADDER.name: ladder,
-        FLAT_RATES.name: zonal.flat_rates(pools, build.table("billable_mw"), slabs, parties),
-        SHORT_TERM_SLABS.name: short_term.assign(rate_paise_per_kwh=per_kwh),
+        FLAT_RATES.name: flat_rates,
+        SHORT_TERM_SLABS.name: short_term,
+        SLABS_WORKING.name: working_frame(working),
     }

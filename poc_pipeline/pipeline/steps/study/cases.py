@@ -13,11 +13,12 @@ from poc_pipeline.network.truncation import truncate
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.common import MONTHLY_RULES, PARTIES, QUARTERLY_RULES, read_parties
+from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, QUARTERLY, Scenario, StudyTables, stacked
 from poc_pipeline.rates.case_scaling import TOLERATED_MISS, missed_peaks, peaks_by_zone, scaled_to_peaks
 from poc_pipeline.rates.nodes import checked_bus_map
 from poc_pipeline.registers.studies import BUS_MAP, SCENARIOS
+from poc_pipeline.rules.families import MONTHLY_RULES, QUARTERLY_RULES
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.spelling import fold
 

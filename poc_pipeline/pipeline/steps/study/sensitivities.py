@@ -12,17 +12,7 @@ from poc_pipeline.network.solution import Solution
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.common import (
-    PARTIES,
-    QUARTERLY_RULES,
-    REGION,
-    SIDE,
-    ZONE,
-    mw,
-    number,
-    read_parties,
-    text,
-)
+from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, mw, number, read_parties, text
 from poc_pipeline.pipeline.steps.study.stored import (
     BUS,
     ISLAND,
@@ -36,6 +26,7 @@ from poc_pipeline.pipeline.steps.study.stored import (
 from poc_pipeline.rates.nodes import checked_bus_map, placed, refuse_unmapped, stations_with_no_bus
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.registers.studies import BUS_LOCATIONS, BUS_MAP
+from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
 
 if TYPE_CHECKING:

@@ -1,0 +1,47 @@
+"""On a quarter's first bill, the ledger is cleared: by one DIC where an entry names it, and else by all."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from poc_pipeline.billing.causes import PART_3, POOL, REVISED_YTC
+from poc_pipeline.billing.kind import charge
+from poc_pipeline.billing.ledger import Books, cleared_term, has_true_up
+from poc_pipeline.billing.lines import Line
+from poc_pipeline.money import rupees_text
+from poc_pipeline.rules.families import QUARTERLY_RULES
+
+_COMMON = {"part": 3, "topic": "billing, third part", "clears_ledger": True, "effect": PART_3}
+
+
+@charge(
+    "True-up",
+    rank=10,
+    basis="unconfirmed",
+    remark="the ledger's balance, by your share of last quarter's part 1",
+    **_COMMON,
+)
+def true_up(books: Books) -> Iterator[Line]:
+    if has_true_up(books.month):
+        lines = books.booked.lines
+        last_quarter = lines[lines["month"] >= pd.Timestamp(books.month.shifted(-3).start)]
+        shared = _is_ripe(books) & (books.ledger["dic"] == "")
+        yield from books.shared_lines(shared, last_quarter, "Its part 1 in the last quarter")
+
+
+@charge("Arrears on an asset billed directly", rank=20, basis="choice", **_COMMON)
+def ytc_arrears(books: Books) -> Iterator[Line]:
+    if has_true_up(books.month):
+        for dic, entries in books.clear(_is_ripe(books) & (books.ledger["dic"] != "")).groupby("dic"):
+            cleared = cleared_term(entries)
+            if cleared.whole:
+                yield Line(dic, cleared.whole, f"Rs {rupees_text(cleared.whole)} in the ledger", [cleared])
+
+
+def _is_ripe(books: Books) -> pd.Series:
+    """The month's own entries wait for its quarter to end, except those that concern earlier months."""
+    ledger = books.ledger
+    is_ripe = books.of_earlier_months | (ledger["is_open"] & (ledger["cause"] == REVISED_YTC.name))
+    if books.rules in QUARTERLY_RULES:
+        return is_ripe & (ledger["cleared_by"] != POOL)
+    return is_ripe
