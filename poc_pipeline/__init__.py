@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from poc_pipeline.errors import InputError, PocError
 
 if TYPE_CHECKING:
-    from poc_pipeline.api import query, study
+    from poc_pipeline.api import check_statements, query, read_statements, study
 
-__all__ = ["InputError", "PocError", "query", "study"]
+__all__ = ["InputError", "PocError", "check_statements", "query", "read_statements", "study"]
 
 
 def __getattr__(name: str) -> Any:

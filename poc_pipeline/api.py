@@ -7,11 +7,15 @@ import pyarrow as pa
 
 from poc_pipeline.allocation.methods import Method
 from poc_pipeline.network.read import read_case
+from poc_pipeline.outputs.display import in_rupees
 from poc_pipeline.pipeline import sql as stored
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.scenarios.setting import Preparer, Setting
 from poc_pipeline.scenarios.study_tables import NODE_COLUMNS
 from poc_pipeline.sources import Source, read_sources
+from poc_pipeline.statements.check import findings_table
+from poc_pipeline.statements.loose import load_statements
+from poc_pipeline.statements.model import charges_table
 
 
 def query(sql: str, data: Path | str | None = None) -> pd.DataFrame:
@@ -30,3 +34,13 @@ def study(case: Path | str, line_costs: Path | str | None = None) -> pd.DataFram
     nodes = Method.HYBRID.allocate(prepared.study).nodes[NODE_COLUMNS]
     nodes.attrs["notes"] = list(prepared.notes)
     return nodes
+
+
+def read_statements(*files: Path | str, dics: Path | str | None = None) -> pd.DataFrame:
+    """Each DIC's MW and charges in published statements, as `poc statement read` prints them."""
+    return in_rupees(charges_table(load_statements(files, dics)))
+
+
+def check_statements(*files: Path | str, dics: Path | str | None = None) -> pd.DataFrame:
+    """The figures that do not follow from the rest, as `poc statement check` prints them. Often empty."""
+    return in_rupees(findings_table(load_statements(files, dics)))

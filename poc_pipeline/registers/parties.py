@@ -86,7 +86,7 @@ class Parties:
         zones = zones.assign(
             region=region_names.resolve(zones, "region"), billed_with=zone_names.resolve(zones, "billed_with")
         ).set_index("zone", drop=False)
-        dic_names = Names("DIC", file_of(dics, DICS), dics["dic"], _aliases(dics))
+        dic_names = Names("DIC", file_of(dics, DICS), dics["dic"], aliases_of(dics))
         dics = dics.assign(zone=dics["zone"].where(dics["zone"] != "", dics["dic"]))
         dics = dics.assign(
             zone=zone_names.resolve(dics, "zone"),
@@ -107,7 +107,7 @@ class Parties:
 
     def dic_names_and(self, other: str) -> Names:
         """For a register that also has rows for something else, such as the whole country."""
-        return Names("DIC", self.dic_names.listed_in, [*self.dics.index, other], _aliases(self.dics))
+        return Names("DIC", self.dic_names.listed_in, [*self.dics.index, other], aliases_of(self.dics))
 
     def exempt(self, dics: pd.Series, days: np.ndarray) -> np.ndarray:
         """For each of these DICs and days, whether it is exempt. A blank name is not."""
@@ -134,7 +134,7 @@ def file_of(frame: pd.DataFrame, register: Register) -> str:
     return PurePosixPath(frame["source_file"].iloc[0]).name if len(frame) else f"{register.name}.csv"
 
 
-def _aliases(dics: pd.DataFrame) -> dict[str, str]:
+def aliases_of(dics: pd.DataFrame) -> dict[str, str]:
     pairs = dics.assign(alias=dics["aliases"].map(lambda text: re.split(r"[;|]", text))).explode("alias")
     pairs = pairs.assign(alias=pairs["alias"].astype("str").str.strip()).drop_duplicates(["dic", "alias"])
     pairs = pairs[pairs["alias"] != ""]
