@@ -93,6 +93,8 @@ def ranking(per_mw_rs: pd.Series, own_state: str, india_rs: int) -> Markup:
             text=[indian_grouping(rs) for rs in ranked],
             textposition="inside",
             insidetextanchor="start",
+            constraintext="none",
+            textfont={"size": 11, "color": "#1d2a33"},
             customdata=[f"{state}: ₹{indian_grouping(rs)}" for state, rs in ranked.items()],
             hovertemplate=_HOVER,
         )

@@ -47,7 +47,11 @@ def lower_header_row(sheet: Sheet) -> int | None:
     for index in range(min(len(sheet), HEAD_ROWS)):
         cells = sheet.row(index)[:MAX_HEADINGS]
         if names_components(cells):
-            return None if MONTH in map(column_named, cells) else index
+            if MONTH in map(column_named, cells):
+                return None
+            # The long titles of the upper row name some components too.
+            is_upper = index + 1 < len(sheet) and names_components(sheet.row(index + 1)[:MAX_HEADINGS])
+            return index + 1 if is_upper else index
     return None
 
 
@@ -55,7 +59,7 @@ def read_page(file: str, sheet: Sheet, lower: int, *, is_only_sheet: bool) -> Pa
     if len(sheet) > MAX_DICS:
         raise InputError(file, None, f"the sheet is over the limit of {MAX_DICS:,} rows for one month.")
     rows = [sheet.row(index)[:MAX_HEADINGS] for index in range(len(sheet))]
-    has_upper = lower > 0 and sheet.filled_counts[lower - 1] > 2
+    has_upper = lower > 0 and "region" in map(column_named, rows[lower - 1])
     top = lower - 1 if has_upper else lower
     headings = joined_headings(rows[top], rows[lower]) if has_upper else rows[lower]
     rows = [cells + [""] * (len(headings) - len(cells)) for cells in rows]

@@ -123,6 +123,7 @@ def _standing(statement: Statement, roster: Roster, state: str) -> dict[str, obj
     )
     return {
         "state": state,
+        "drawers": sorted({row.dic for row in statement.rows if roster.state_of.get(row.dic) == state}),
         "rs_per_mw": _rs_per_mw(own),
         "india_rs_per_mw": _rs_per_mw(india),
         "rank": int((per_mw_rs > per_mw_rs[state]).sum()) + 1,

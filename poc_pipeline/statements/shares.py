@@ -64,8 +64,11 @@ class Shares:
         published = row.paise[component]
         if row not in self._voted_sizes or (ratio := self._ratio(row, component)) is None:
             return published
-        expected = to_whole_rupees(self._voted_sizes[row] * ratio.value)
-        return expected if abs(expected - published) >= LEAST_FAULT_PAISE else published
+        size = self._voted_sizes[row]
+        expected = to_whole_rupees(size * ratio.value)
+        # A ratio that only small rows bear out is too coarse to fault a large one by a little.
+        doubt_paise = float(size) * (ratio.bounds.high - ratio.bounds.low)
+        return expected if abs(expected - published) >= max(LEAST_FAULT_PAISE, doubt_paise) else published
 
     def is_undecided(self, row: Row, component: str) -> bool:
         """Whether as many rows of the pool agree with this figure as with some other."""
@@ -126,10 +129,11 @@ class Shares:
         ratios = {name: self._ratio(row, name) for name in SHARED_BY_MW}
         voters = {name: ratio for name, ratio in ratios.items() if ratio and ratio.bounds.low > 0}
         votes = {name: quotient(_rounded(row.paise[name]), ratio.bounds) for name, ratio in voters.items()}
-        sizes = [
-            Fraction(sum(row.paise[name] for name in members)) / sum(voters[name].value for name in members)
+        surest = [
+            min(members, key=lambda name: votes[name].high - votes[name].low)
             for members, _ in largest_agreements(votes)
         ]
+        sizes = [row.paise[name] / voters[name].value for name in surest]
         if len(sizes) > 1 and self._sharers[0].printed_mw:
             per_mw = median_low(each.paise[self._measure] / each.printed_mw for each in self._sharers)
             sizes.sort(key=lambda size: abs(size - row.printed_mw * per_mw))

@@ -52,7 +52,7 @@ def real_file():
 
 def real_months():
     rows = pd.read_csv(real_file())
-    return rows.assign(dic=rows["dic"].str.split().str.join(" "))
+    return rows.assign(dic=rows["dic"].str.split().str.join(" ").astype("str"))
 
 
 def as_statements(rows):

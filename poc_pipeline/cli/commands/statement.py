@@ -66,6 +66,8 @@ def rates(files: Files, dics: DicsFile = None) -> None:
 
     roster = load_roster(files, dics)
     _print(rates_table(roster), "Block rates")
+    if not dics:
+        note("Each drawer stands for itself. Place any that is located in a state with --dics.")
     _warn_of_findings(roster.statements)
 
 
