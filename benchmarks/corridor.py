@@ -20,7 +20,6 @@ import pandas as pd
 
 from poc_pipeline.scheduling.corridor.files import allocate_files
 from poc_pipeline.scheduling.corridor.requests import CATEGORIES
-from poc_pipeline.scheduling.corridor.rules import CorridorRules
 from poc_pipeline.sources import read_sources
 
 REPEATS = 3
@@ -71,12 +70,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         files = write_day(Path(folder), parser.parse_args().requests)
         allocate = partial(allocate_files, *map(read_sources, files), [])
-        table = allocate(CorridorRules.of()).allocations
+        table = allocate({}).allocations
         print(
             f"{len(table):,} rows, of which {(table['reason'] != '').mean():.0%} are cut. Best of {REPEATS}:"
         )
-        report("From files to tables", partial(allocate, CorridorRules.of()))
-        report("The same, with --reoffer", partial(allocate, CorridorRules.of({"reoffer": True})))
+        report("From files to tables", partial(allocate, {}))
+        report("The same, with --reoffer", partial(allocate, {"reoffer": True}))
         command = [sys.executable, "-m", "poc_pipeline", "corridor", *map(str, files)]
         report(
             "The whole command, with start-up and CSV",

@@ -38,7 +38,8 @@ def _block_losses(accounts: pd.DataFrame) -> pd.DataFrame:
         }
     )
     blocks = sides.groupby(["region", "block_start"], observed=True, as_index=False).sum()
-    loss_mwh, base_mwh = blocks.injection_mwh - blocks.drawal_mwh, blocks.injection_mwh - blocks.exempt_mwh
+    loss_mwh = blocks.injection_mwh - blocks.drawal_mwh
+    base_mwh = blocks.injection_mwh - blocks.exempt_mwh
     if len(idle := blocks[~(base_mwh > 0)]):
         region, start = idle.iloc[0][["region", "block_start"]]
         raise PocError(

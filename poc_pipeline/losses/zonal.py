@@ -14,26 +14,36 @@ _NOISE = 1e-9
 
 
 def study_losses(
-    branches: pd.DataFrame, dc_links: pd.DataFrame, nodes: pd.DataFrame, region_of: pd.Series
+    branches: pd.DataFrame,
+    dc_links: pd.DataFrame,
+    nodes: pd.DataFrame,
+    region_of: pd.Series,
+    *,
+    with_imports: bool,
 ) -> pd.DataFrame:
     """region, study_loss_mw, injection_mw. `region_of` is by bus, and flows are positive into a branch.
 
-    A tie is cut at its middle: each side has half its loss, and imports are net for each neighbour.
+    A tie is cut at its middle, so each side has half its loss.
     """
     half_loss_mw = (branches["p_from_mw"] + branches["p_to_mw"]) / 2
     loss_mw = pd.concat([half_loss_mw] * 2).groupby(_regions(branches, region_of, "from_bus", "to_bus")).sum()
-    ties = pd.concat([branches, dc_links])
+    injection_mw = nodes[nodes["side"] == INJECTION].groupby("region")["mw"].sum()
+    if with_imports:
+        injection_mw = injection_mw.add(
+            _imported_mw(pd.concat([branches, dc_links]), region_of), fill_value=0.0
+        )
+    table = pd.DataFrame({"study_loss_mw": loss_mw, "injection_mw": injection_mw})
+    return table.astype(float).fillna(0.0).rename_axis("region").reset_index()
+
+
+def _imported_mw(ties: pd.DataFrame, region_of: pd.Series) -> pd.Series:
+    """By region, and net for each of its neighbours."""
     carried_mw = (ties["p_from_mw"] - ties["p_to_mw"]) / 2
     neighbours = [
         _regions(ties, region_of, *ends) for ends in (("to_bus", "from_bus"), ("from_bus", "to_bus"))
     ]
     imported_mw = pd.concat([carried_mw, -carried_mw]).groupby(neighbours).sum().clip(lower=0)
-    imported_mw = imported_mw[[own != other for own, other in imported_mw.index]].groupby(level=0).sum()
-    generated_mw = nodes[nodes["side"] == INJECTION].groupby("region")["mw"].sum()
-    table = pd.DataFrame(
-        {"study_loss_mw": loss_mw, "injection_mw": generated_mw.add(imported_mw, fill_value=0.0)}
-    )
-    return table.astype(float).fillna(0.0).rename_axis("region").reset_index()
+    return imported_mw[[own != other for own, other in imported_mw.index]].groupby(level=0).sum()
 
 
 def _regions(gear: pd.DataFrame, region_of: pd.Series, first: str, second: str) -> np.ndarray:

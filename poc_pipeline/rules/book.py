@@ -80,10 +80,10 @@ class RuleBook:
         return [name for name in self.rule_set(day).parameters if name.startswith(f"{section}.")]
 
 
-def defaults(section: str) -> dict[str, Any]:
-    """A common section's latest values, for commands that run with no data root."""
+def defaults(section: str, day: date = date.max) -> dict[str, Any]:
+    """A common section's values on a day, or its latest, for commands that run with no data root."""
     return {
-        name.removeprefix(f"{section}."): parameter.timeline[-1].value
+        name.removeprefix(f"{section}."): (in_force(parameter.timeline, day) or parameter.timeline[0]).value
         for name, parameter in common_parameters().items()
         if name.startswith(f"{section}.")
     }

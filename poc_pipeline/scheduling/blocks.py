@@ -92,7 +92,8 @@ def _scheduled_by(listed: pd.DataFrame, requests: pd.DataFrame) -> np.ndarray:
     deals = listed.assign(reference=_folded(listed["contract"]), is_long=listed["source"] == "contracts")
     # A grant of GNA has nothing to deliver, so a request that names one is as one that names none.
     names_a_deal = _folded(requests["contract"]).isin(deals["reference"])
-    named, others = requests[names_a_deal], requests[~names_a_deal]
+    named = requests[names_a_deal]
+    others = requests[~names_a_deal]
     others = others.assign(reference=_folded(others["id"]), is_long=others["category"] == GNA)
     links = [
         (named.assign(reference=_folded(named["contract"])), ["reference"]),

@@ -98,7 +98,8 @@ class Schedules(NamedTuple):
         return self.rows[["contract", "kind", *parties, *self.times, "mw", *FIGURES]]
 
     def boundaries(self, links: pd.DataFrame) -> pd.DataFrame:
-        rows, ends = self.rows, ("seller_region", "buyer_region")
+        rows = self.rows
+        ends = ("seller_region", "buyer_region")
         for end, (_, _, loss) in zip(ends, ENDS, strict=True):
             refuse_blank(rows, end, rows[loss].notna(), "boundaries need it, here or in the table of losses")
         written = pd.concat([*(rows[end] for end in ends), links["region"], links["neighbour"]]).unique()
@@ -111,7 +112,8 @@ def schedule(deals: pd.DataFrame, losses: pd.DataFrame | None, day: date | None,
     deals = with_spans(deals).fillna({"seller_state_loss_pct": 0.0, "buyer_state_loss_pct": 0.0})
     refuse_reversed(deals, "start", "end")
     deals = deals.assign(kind=deals["kind"].replace(_SPELLINGS), seller_mw=deals["mw"])
-    days, by_block = [day] if day else days_named(deals), bool(by_block or deals["names_blocks"].any())
+    days = [day] if day else days_named(deals)
+    by_block = bool(by_block or deals["names_blocks"].any())
     refuse_too_many_rows(deals, days, by_block)
     rows = pd.concat(
         [_on(deals, losses, each) for each in days] or [_on(deals, losses, None)], ignore_index=True
@@ -121,7 +123,8 @@ def schedule(deals: pd.DataFrame, losses: pd.DataFrame | None, day: date | None,
     if by_block:
         row, column = np.nonzero(block_mask(rows))
         rows = rows.iloc[row].assign(block=BLOCKS[column]).reset_index(drop=True)
-    return Schedules(rows, ["date"] * bool(days) + ["block"] * by_block)
+    tells_apart = {"date": bool(days), "block": by_block}
+    return Schedules(rows, [name for name, is_needed in tells_apart.items() if is_needed])
 
 
 def _on(deals: pd.DataFrame, losses: pd.DataFrame | None, day: date | None) -> pd.DataFrame:

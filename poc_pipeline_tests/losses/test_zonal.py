@@ -16,12 +16,13 @@ def offsets(distance_pct, *ladder):
     return tuple(slabs.loc[("A", "withdrawal"), ["slab", "offset_pct"]])
 
 
-def test_a_tie_counts_half_to_each_side_and_imports_are_net_injection():
+@pytest.mark.parametrize(("with_imports", "south_mw"), [(True, 49), (False, 0)])
+def test_a_tie_counts_half_to_each_side_and_imports_may_count_as_injection(with_imports, south_mw):
     branches = table(FLOWS, ("1", "2", 100, -97), ("2", "3", 60, -58), ("3", "2", 10, -10))
     nodes = table("region,side,mw", ("North", "injection", 100), ("South", "withdrawal", 48))
     region_of = pd.Series({"1": "North", "2": "North", "3": "South"})
-    losses = zonal.study_losses(branches, table(FLOWS), nodes, region_of)
-    assert losses.values.tolist() == [["North", 4, 100], ["South", 1, 49]]
+    losses = zonal.study_losses(branches, table(FLOWS), nodes, region_of, with_imports=with_imports)
+    assert losses.values.tolist() == [["North", 4, 100], ["South", 1, south_mw]]
 
 
 def test_zonal_losses_are_moderated_then_blended():

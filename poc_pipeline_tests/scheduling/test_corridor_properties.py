@@ -180,3 +180,13 @@ def test_curtailment_only_cuts_and_ends_with_every_limit_holding(seed):
     assert after != before
     assert all(0 <= after[key] <= before[key] for key in before)
     grid.assert_limits_hold(after)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_revision_that_changes_nothing_leaves_the_queue_as_it_was(seed):
+    grid = Grid(seed)
+    area = next(row for row in grid.areas.values() if row["import_ttc_mw"] is not None)
+    limit = {"kind": "limit", "date": DAY, "area": area["area"], "import_ttc_mw": area["import_ttc_mw"]}
+    # Requests come at 01:00, 02:00 and 03:00.
+    revisions = [limit | {"made_at": f"2023-10-01 0{hour}:30"} for hour in range(3)]
+    assert grid.allocate(revisions=revisions) == pytest.approx(grid.allocate())

@@ -266,3 +266,14 @@ def test_a_drawees_schedule_is_the_example_of_clause_6_2_2(folder, monkeypatch):
     (page,) = files.values()
     assert "of &lt;A&gt; for 2 Apr 2019" in page
     assert ">1,731.17<" in page  # 72.03 × 24 + 9.8 / 4 MWh
+
+
+@pytest.mark.parametrize(("joins_queue", "expected_mw"), [("true", [150, 0]), ("false", [100, 50])])
+def test_a_data_root_can_keep_revisions_behind_all_requests(folder, joins_queue, expected_mw):
+    settings = f'[parameters]\n"corridor.revisions_join_queue" = {joins_queue}\n'
+    write(folder, "poc.toml", f"start = 2019-04-01\nend = 2019-04-30\n{settings}")
+    requests = "A,gna,G2,S1,100,,2019-04-02,1\nE,exigency,G2,S1,50,2019-04-01 16:00,2019-04-02,1\n"
+    write(folder, "inputs/corridor/requests/2.csv", f"{HEADER},date,block\n{requests}")
+    revisions = "kind,made_at,date,id,mw\nschedule,2019-04-01 15:00,2019-04-02,A,150\n"
+    write(folder, "inputs/corridor/revisions/2.csv", revisions)
+    assert build_day(folder).table()["accepted_mw"].tolist() == expected_mw

@@ -35,15 +35,15 @@ def corridor(
     from poc_pipeline.outputs.tables import check_table_paths, write_table
     from poc_pipeline.periods import Cadence, Period
     from poc_pipeline.scheduling.corridor.files import allocate_files
-    from poc_pipeline.scheduling.corridor.rules import CorridorRules
     from poc_pipeline.sources import read_sources
 
-    rules = CorridorRules.of({"reoffer": reoffer} | _counterflow_parameters(counterflow or []))
+    parameters = {"reoffer": reoffer, **_counterflow_parameters(counterflow or [])}
     day = Period.parse(Cadence.DAY, date).start if date else None
-    area_files, request_files = read_sources(areas), read_sources(requests)
+    area_files = read_sources(areas)
+    request_files = read_sources(requests)
     revision_files = read_sources(revisions) if revisions else []
     check_table_paths(out, margins)
-    tables = allocate_files(area_files, request_files, revision_files, rules, day)
+    tables = allocate_files(area_files, request_files, revision_files, parameters, day)
     if margins:
         write_table(tables.margins, margins)
     if out:

@@ -77,7 +77,8 @@ def scheduling_losses(build: Build) -> pd.DataFrame:
 def losses_applied_in(build: Build, week: Period) -> pd.DataFrame:
     """zone, region, side, loss_pct. A data root's first two weeks take theirs from declared losses."""
     metered = week.shifted(-WEEKS_UNTIL_APPLIED)
-    day, quarter = max(week.start, build.start), build.period.within(Cadence.QUARTER)
+    day = max(week.start, build.start)
+    quarter = build.period.within(Cadence.QUARTER)
     parties = read_parties(build)
     if not build.includes(metered):
         regions = [ALL_INDIA] if build.parameter("losses.all_india", day) else parties.region_names.names

@@ -9,7 +9,7 @@ import pandas as pd
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, DatedFolder, Frames, step
+from poc_pipeline.pipeline.step import Change, Check, DatedFolder, Frames, step
 from poc_pipeline.pipeline.steps.common import PARTIES, mw
 from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
 from poc_pipeline.registers.parties import DICS, ZONES, Parties
@@ -94,6 +94,10 @@ MARGINS = Table(
     registers=[AREAS, CONTRACTS, SHORT_TERM, *PARTIES],
     dated_folders=[REQUEST_FILES, LIMIT_FILES, REVISION_FILES],
     checks=[Check("requests_have_a_dic", "Each request has a DIC as its seller or buyer.", blocking=False)],
+    changes=[
+        Change("rule", "A revision is served ahead of the requests received after it."),
+        Change("rule", "From October 2023, a revision takes effect from the seventh or the eighth block."),
+    ],
 )
 def corridor_allocations(build: Build) -> Frames:
     """Shares each area's transfer capability among the day's GNA and T-GNA requests, block by block.
@@ -112,7 +116,8 @@ def corridor_allocations(build: Build) -> Frames:
     revisions = read_revisions(revision_files, areas) if revision_files else None
     rules = CorridorRules.of(build.parameters("corridor"))
     result = allocate_day(areas, _with_dics(build, requests), day, rules, revisions)
-    allocations, margins = result.allocations(), result.margins()
+    allocations = result.allocations()
+    margins = result.margins()
     asked_mwh, given_mwh = allocations[["requested_mw", "accepted_mw"]].sum() / BLOCKS_PER_HOUR
     build.note(
         f"{requests['id'].nunique():,} requests asked for {asked_mwh:,.0f} MWh and have {given_mwh:,.0f}."

@@ -8,7 +8,7 @@ from poc_pipeline.errors import NotReadyError, listing
 from poc_pipeline.losses import zonal
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Need, step
+from poc_pipeline.pipeline.step import Change, Need, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, mw, number, read_parties
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
 from poc_pipeline.registers.names import fold
@@ -31,7 +31,9 @@ FACTORS = Table(
         ANNUAL_LOSS,
         number("study_loss_pct", "Study loss over injection.", "%", nullable=True),
         number("study_loss_mw", "The loss on its branches, and half of that on its ties.", "MW"),
-        mw("injection_mw", "Its generation, and its net imports from each neighbour."),
+        mw(
+            "injection_mw", "Its generation, with net imports from each neighbour unless the rules omit them."
+        ),
     ],
     key=["region"],
 )
@@ -72,6 +74,7 @@ LOSS_SLABS = Table(
     needs=["network_case", "load_flow", "nodal_sensitivities", "bus_zones", Need("weekly_losses", -5, -1)],
     registers=[DECLARED_LOSSES, *PARTIES],
     rule_sets=QUARTERLY_RULES,
+    changes=[Change("rule", "A parameter says whether a region's injection includes its imports.")],
 )
 def moderation_factors(build: Build) -> pd.DataFrame:
     """Each region's metered loss over the past year, divided by its loss in the study."""
@@ -156,13 +159,24 @@ def _nodes(build: Build) -> pd.DataFrame:
 
 
 def _study_losses(build: Build) -> pd.DataFrame:
-    flows, zones, nodes = build.table("branch_flows"), build.table("bus_zones"), _nodes(build)
+    flows = build.table("branch_flows")
+    zones = build.table("bus_zones")
+    nodes = _nodes(build)
+    with_imports = build.parameter("losses.injection_includes_imports")
+    if with_imports:
+        build.note("Injection includes net imports from other regions, as in the metered loss.")
+    else:
+        build.note("Injection is that at the region's own nodes.")
     weighted = []
     for scenario in QUARTERLY.scenarios(build.table):
         # A station that feeds another region's bus does not move that bus: its withdrawal side decides.
         region_of = scenario.rows(zones).sort_values("side").groupby("bus")["region"].last()
         losses = zonal.study_losses(
-            scenario.rows(flows), scenario.case.dc_links, scenario.rows(nodes), region_of
+            scenario.rows(flows),
+            scenario.case.dc_links,
+            scenario.rows(nodes),
+            region_of,
+            with_imports=with_imports,
         )
         weighted.append(losses.set_index("region") * scenario.weight)
     return pd.concat(weighted).groupby("region").sum().reset_index()

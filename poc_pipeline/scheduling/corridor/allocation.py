@@ -9,26 +9,31 @@ from poc_pipeline.scheduling.corridor.sharing import by_exchange, by_time, in_pr
 from poc_pipeline.tabular.spelling import fold
 
 
-def allocate(board: Board, *, reoffer: bool) -> Board:
-    """A copy of the board with its requests accepted. Blocks that are alike are worked out once."""
-    state = np.vstack([board.atc_mw, board.wanted_mw, board.reason])
-    differs = np.r_[True, (state[:, 1:] != state[:, :-1]).any(axis=0)]
+def allocate(board: Board, is_due: np.ndarray, *, reoffer: bool) -> None:
+    """Accept what fits of the requests that are due, by block. Blocks that are alike are worked out once."""
+    differs = np.zeros(is_due.shape[1], bool)
+    differs[0] = True
+    for by_block in (is_due, *board.by_block().values()):
+        differs[1:] |= (by_block[:, 1:] != by_block[:, :-1]).any(axis=0)
     distinct = board.in_blocks(np.flatnonzero(differs))
+    is_due = is_due[:, differs]
     first_reason = distinct.reason.copy()
     server = _Server(distinct)
-    server.one_pass(distinct.wanted_mw.copy())
-    while reoffer and (wanted_mw := unblocked_mw(distinct)).any():
-        server.one_pass(wanted_mw)
-    met = distinct.wanted_mw - distinct.accepted_mw <= NEGLIGIBLE_MW
-    distinct.reason[met], distinct.limited_by[met] = first_reason[met], NO_LIMIT
-    allocated = distinct.in_blocks(np.cumsum(differs) - 1)
-    allocated.ttc_mw[:], allocated.trm_mw[:] = board.ttc_mw, board.trm_mw
-    return allocated
+    held_mw = distinct.scheduled_mw + distinct.withheld_mw
+    server.one_pass(distinct.wanted_mw * is_due, held_mw)
+    distinct.withheld_mw[:] = held_mw - distinct.scheduled_mw
+    while reoffer and (wanted_mw := unblocked_mw(distinct, is_due)).any():
+        server.one_pass(wanted_mw, distinct.scheduled_mw)
+    met = is_due & (distinct.wanted_mw - distinct.accepted_mw <= NEGLIGIBLE_MW)
+    distinct.reason[met] = first_reason[met]
+    distinct.limited_by[met] = NO_LIMIT
+    for name, values in distinct.by_block().items():
+        values.take(np.cumsum(differs) - 1, axis=1, out=getattr(board, name))
 
 
-def unblocked_mw(board: Board) -> np.ndarray:
-    """What is still wanted by the requests that cross no full limit."""
-    wanted_mw = board.wanted_mw - board.accepted_mw
+def unblocked_mw(board: Board, is_due: np.ndarray) -> np.ndarray:
+    """What is still wanted by those of these requests that cross no full limit."""
+    wanted_mw = (board.wanted_mw - board.accepted_mw) * is_due
     free_mw = board.atc_mw - board.scheduled_mw
     for turn in range(len(CATEGORIES)):
         rows = board.turn == turn
@@ -45,15 +50,15 @@ class _Server:
         self._received = requests["received_at"].rank(method="dense").to_numpy()
         self._exchange = pd.factorize(requests["exchange"].map(fold), sort=True)[0]
 
-    def one_pass(self, wanted_mw: np.ndarray) -> None:
+    def one_pass(self, wanted_mw: np.ndarray, held_mw: np.ndarray) -> None:
         """Serve each turn at every limit before the next turn.
 
         No turn depends on a later one, so this equals serving each limit in turn, and it makes the
         earlier turns' final MW known when counterflow is credited. What passes a limit holds its margin
-        there even if a later limit cuts it.
+        there even if a later limit cuts it: it is added to `held_mw`.
         """
         board = self._board
-        atc_mw, held_mw = board.atc_mw, board.scheduled_mw
+        atc_mw = board.atc_mw
         is_active = wanted_mw.any(axis=1)
         for turn in range(len(CATEGORIES)):
             margin_mw = np.maximum(atc_mw - held_mw + board.credit_mw(turn), 0.0)
@@ -72,10 +77,12 @@ class _Server:
         short = wanted_mw.sum(axis=0) > margin_mw
         if not short.any():
             return wanted_mw
-        board, given_mw = self._board, wanted_mw.copy()
+        board = self._board
+        given_mw = wanted_mw.copy()
         contest = margin_mw[short], wanted_mw[:, short]
         if CATEGORIES[turn] in COLLECTIVE:
-            reason, volume_mw = Reason.SHARED_BY_VOLUME, board.wanted_mw[rows][:, short]
+            reason = Reason.SHARED_BY_VOLUME
+            volume_mw = board.wanted_mw[rows][:, short]
             given_mw[:, short] = by_exchange(*contest, volume_mw, self._exchange[rows])
         elif CATEGORIES[turn] == EXIGENCY:
             reason = Reason.TIME_OF_RECEIPT

@@ -96,7 +96,8 @@ class Areas:
         """For each area and block, the row with the fewest days and then the fewest blocks, or -1."""
         days = (rows["end_date"] - rows["date"]).dt.days.fillna(1e6)
         width = (days * BLOCKS_PER_DAY + rows["last_block"] - rows["first_block"]).to_numpy()
-        areas, holds = self.index.get_indexer(pd.Index(rows["area"])), block_mask(rows)
+        areas = self.index.get_indexer(pd.Index(rows["area"]))
+        holds = block_mask(rows)
         chosen = np.full((len(self.index), BLOCKS_PER_DAY), -1)
         for row in np.argsort(-width, kind="stable"):
             earlier = chosen[areas[row], holds[row]]

@@ -47,6 +47,7 @@ class Board:
     limited_by: np.ndarray
     reason: np.ndarray
     has_cut: np.ndarray  # by limit: whether it turned anything away
+    withheld_mw: np.ndarray  # by limit: what passed it and was cut by a later one
 
     @classmethod
     def of(cls, areas: Areas, requests: pd.DataFrame, day: date | None, rules: CorridorRules) -> "Board":
@@ -70,11 +71,19 @@ class Board:
             limited_by=np.full(holds.shape, NO_LIMIT, np.int32),
             reason=np.where(above_grant, Reason.ABOVE_GRANT, Reason.NONE).astype(np.int8),
             has_cut=np.zeros(ttc_mw.shape, bool),
+            withheld_mw=np.zeros(ttc_mw.shape),
         )
 
+    def by_block(self) -> dict[str, np.ndarray]:
+        """The arrays that have a column for each block, by name."""
+        of_limits = ("ttc_mw", "trm_mw", "has_cut", "withheld_mw")
+        of_requests = ("wanted_mw", "accepted_mw", "limited_by", "reason")
+        return {name: getattr(self, name) for name in (*of_limits, *of_requests)}
+
     def in_blocks(self, columns: np.ndarray) -> "Board":
-        names = ("ttc_mw", "trm_mw", "wanted_mw", "accepted_mw", "limited_by", "reason", "has_cut")
-        return replace(self, **{name: getattr(self, name).take(columns, axis=1) for name in names})
+        """A copy that has only these blocks."""
+        taken: dict = {name: values.take(columns, axis=1) for name, values in self.by_block().items()}
+        return replace(self, **taken)
 
     @property
     def atc_mw(self) -> np.ndarray:

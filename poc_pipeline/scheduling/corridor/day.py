@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.scheduling.corridor.allocation import allocate, unblocked_mw
 from poc_pipeline.scheduling.corridor.areas import Areas
 from poc_pipeline.scheduling.corridor.board import Board, Reason
+from poc_pipeline.scheduling.corridor.queue import Queue
 from poc_pipeline.scheduling.corridor.requests import GNA, requests_on
 from poc_pipeline.scheduling.corridor.revisions import Reviser
 from poc_pipeline.scheduling.corridor.rules import CorridorRules
@@ -28,7 +28,8 @@ class CorridorDay:
 
     def allocations(self, *, by_block: bool = True) -> pd.DataFrame:
         """A row for each request and block; or, where all blocks are alike, for each request."""
-        board, requests = self.board, self.board.requests
+        board = self.board
+        requests = board.requests
         row, column = np.nonzero(block_mask(requests)[:, : None if by_block else 1])
         limits = self.areas.limits
         limit_names = np.array([*(limits["area"] + " " + limits["direction"]), ""], dtype=object)
@@ -47,7 +48,8 @@ class CorridorDay:
 
     def margins(self, *, by_block: bool = True) -> pd.DataFrame:
         """A row for each limit and block in which the limit is finite."""
-        board, requests = self.board, self.board.requests
+        board = self.board
+        requests = board.requests
         unscheduled_mw = (requests["granted_mw"] - requests["mw"]).clip(lower=0).fillna(0)
         released_mw = (unscheduled_mw * (requests["category"] != GNA)).to_numpy()[:, None]
         figures = {
@@ -74,10 +76,10 @@ def allocate_day(
 ) -> CorridorDay:
     """With no day, every row holds and no request is late."""
     board = Board.of(areas, requests_on(requests, day, rules.closing_hour), day, rules)
-    board = allocate(board, reoffer=rules.reoffer)
-    # Margin is stranded where a limit turned away MW that still could use it.
-    usable_mw = board.has_cut * (board.crossings @ unblocked_mw(board))
+    queue = Queue(board, reoffer=rules.reoffer)
     seller_mw = board.accepted_mw
     if revisions is not None and day is not None:
-        seller_mw = Reviser(board, areas, day, rules).apply(revisions)
-    return CorridorDay(areas, board, seller_mw, np.minimum(board.free_mw, usable_mw))
+        seller_mw = Reviser(board, queue, areas, day, rules).apply(revisions)
+    queue.serve_rest()
+    # Margin is stranded where a limit turned away MW that still could use it.
+    return CorridorDay(areas, board, seller_mw, np.minimum(board.free_mw, queue.usable_mw))

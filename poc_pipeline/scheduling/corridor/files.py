@@ -1,6 +1,6 @@
 """Allocation from loose files, which may cover no day in particular, one day or many."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -28,10 +28,13 @@ def allocate_files(
     area_files: Sequence[Source],
     request_files: Sequence[Source],
     revision_files: Sequence[Source],
-    rules: CorridorRules,
+    parameters: Mapping[str, bool | float],
     day: date | None = None,
 ) -> Tables:
-    """The tables have a `date` and a `block` only where the files tell days and blocks apart."""
+    """The tables have a `date` and a `block` only where the files tell days and blocks apart.
+
+    `parameters` override the corridor rules of each day.
+    """
     areas = read_areas(area_files)
     requests = read_requests(request_files, areas)
     revisions = read_revisions(revision_files, areas) if revision_files else None
@@ -40,14 +43,15 @@ def allocate_files(
     refuse_too_many_rows(requests, days, by_block, standing=len(areas.limits))
     allocations, margins = [], []
     for each in [*days] if days else [None]:
-        result = allocate_day(areas, requests, each, rules, revisions)
+        result = allocate_day(areas, requests, each, CorridorRules.of(parameters, each), revisions)
         in_file_order = result.allocations(by_block=by_block).sort_values("position", kind="stable")
         allocations.append(in_file_order.assign(date=pd.Timestamp(each or date.min)))
         margins.append(result.margins(by_block=by_block).assign(date=pd.Timestamp(each or date.min)))
     if day and len(requests) and allocations[0].empty:
         raise InputError(request_files[0].name, None, f"no request is for {day}. Check the date.")
-    absent = ["date"] * (not days) + ["block"] * (not by_block) + ["seller_mw"] * (not revision_files)
     columns = ["id", "date", "block", "accepted_mw", "seller_mw", "limited_by", *_DESCRIBING]
+    is_shown = {"date": bool(days), "block": by_block, "seller_mw": bool(revision_files)}
+    absent = [name for name, shown in is_shown.items() if not shown]
     return Tables(
         pd.concat(allocations, ignore_index=True)[columns].drop(columns=absent),
         _date_first(pd.concat(margins, ignore_index=True)).drop(columns=absent, errors="ignore"),
