@@ -49,6 +49,15 @@ class Corridor:
         """Tables by their path in the corridor folder. On the last evening the limit falls."""
         for day in DAYS:
             yield f"requests/{day.label}.csv", self._requests(day)
+        # Made on the eve before the exigency request came, so it takes margin ahead of that.
+        rise = {
+            "kind": "schedule",
+            "made_at": f"{DAYS[0].key} 15:00",
+            "id": f"{DAYS[1].start:%m%d}-1",
+            "mw": round_up(0.6 * self._atc_mw),
+            "date": DAYS[1].key,
+        }
+        yield f"revisions/{DAYS[1].label}.csv", pd.DataFrame([rise])
         revision = {
             "kind": "limit",
             "made_at": f"{DAYS[-1].key} 18:00",
