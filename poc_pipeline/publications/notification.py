@@ -38,6 +38,8 @@ def render_notification(root: DataRoot, quarter: Period) -> Files:
         "Pools": behind["cost_pool"].table(),
         "Approved MW": rates.source_of("approved_mw").table(),
     }
+    if comparison := _case_comparison(root, rates):
+        tables["Approved and case MW"] = comparison.table().sort_values(["region", "zone"])
     page = render(
         "poc_pipeline.publications",
         "notification.html",
@@ -47,12 +49,26 @@ def render_notification(root: DataRoot, quarter: Period) -> Files:
         slabs=slabs[["region", "zone", "side", "mw", "slab", RATE]],
         flat=_titled(tables["Flat rates"])[["component", "region", RATE]],
         pools=_titled(tables["Pools"])[["component", "region", "gross_paise", "credit_paise", "pool_paise"]],
+        case_mw=tables.get("Approved and case MW"),
         short_term=_side_by_side(tables["Short-term rates"]),
     )
     workbook = workbook_bytes(
         {"About": letterhead.sheet()} | {name: in_rupees(table) for name, table in tables.items()}
     )
     return {"rates.html": page, "rates.xlsx": workbook}
+
+
+def _case_comparison(root: DataRoot, rates: Revision) -> Revision | None:
+    """The table of case MW, if it has been made from the very study that is behind these rates."""
+    comparison = Revision.current(root.store, "case_mw", rates.period)
+    if comparison is None:
+        return None
+    is_same_study = all(
+        rates.source_of(read.asset).manifest.tables[name].sha256 == sha256
+        for read in comparison.manifest.upstream
+        for name, sha256 in read.tables.items()
+    )
+    return comparison if is_same_study else None
 
 
 def _titled(table: pd.DataFrame) -> pd.DataFrame:

@@ -30,7 +30,9 @@ def test_the_meter_checks_have_something_to_check_and_nothing_to_report(demo_roo
     assert pd.read_csv(registers / "meter_pairs.csv")[["check", "far_end"]].count().min() >= 5
     assert len(pd.read_csv(registers / "meter_buses.csv")) >= 2
     assert table(demo_root, "meter_findings").empty
-    assert "Warning" not in demo_outcome.err
+    # The demo's cases are taken as given, and show what that is warned of.
+    warnings = [line for line in demo_outcome.err.splitlines() if "Warning" in line]
+    assert [line.split(",")[0] for line in warnings] == ["Warning: case_mw"] * 2
 
 
 def test_the_repair_reaches_one_bill(demo_root):

@@ -138,7 +138,8 @@ def zonal_rates(build: Build) -> Frames:
     Cadence.QUARTER,
     "rates",
     tables=[RATE_SLABS, LADDER, FLAT_RATES, SHORT_TERM_SLABS, SLABS_WORKING],
-    needs=["zonal_rates", "cost_pool", "billable_mw"],
+    # case_mw is not read here. The notification shows it, so it must be built first.
+    needs=["zonal_rates", "cost_pool", "billable_mw", "case_mw"],
     checks=[Check("slabs_recover_the_pool", "Rates times MW give the pool, to within half a rupee a MW.")],
     registers=PARTIES,
     rule_sets=QUARTERLY_RULES,
