@@ -14,6 +14,7 @@ from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Frames, Step
 from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.store.manifest import Lookup, Manifest, Run, StoredTable, sha256_of
+from poc_pipeline.store.store import Store
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,13 @@ def run_step(
         return Published(root.store.manifest(step.name, period.start, final.revisions[step.name]), True)
     steps = steps or catalog()
     result = calculate(step, period, LiveInputs(root, steps), steps, progress)
+    return Published(publish(root.store, step, period, result, run_id), False)
+
+
+def publish(store: Store, step: Step, period: Period, result: Calculated, run_id: str = "local") -> Manifest:
+    """Store a calculation, with all that it read, as the period's latest draft."""
     reads = result.reads
-    tables = root.store.as_first_written(step.name, period.start, result.tables)
+    tables = store.as_first_written(step.name, period.start, result.tables)
     manifest = Manifest(
         asset=step.name,
         period=period.start,
@@ -86,4 +92,4 @@ def run_step(
         step_version=step.version,
         run=Run(id=run_id, published_at=datetime.now(UTC)),
     )
-    return Published(root.store.publish(manifest, tables, reads.sources.values()), False)
+    return store.publish(manifest, tables, reads.sources.values())

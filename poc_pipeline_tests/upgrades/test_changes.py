@@ -24,6 +24,8 @@ from poc_pipeline.rules.parameters import Parameter, changed_rules, rule_sets, t
 from poc_pipeline.store.manifest import FinalRecord, Manifest, StoredTable, sha256_of
 from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.store.write_once import write_once
+from poc_pipeline.working.table import working_frame, working_table
+from poc_pipeline.working.terms import Term
 from poc_pipeline_tests.releases.frozen import unpacked
 from poc_pipeline_tests.support import poc
 
@@ -264,6 +266,20 @@ def test_a_mended_fault_is_shown_and_never_counted_as_recomputed(trial):
     assert "charges for 2019-04-01" in outcome.out and "corrected since. A paisa was lost." in outcome.out
     assert "is 100, and the inputs give 101" in outcome.out
     assert trial.poc("verify", "--strict").status == 1
+
+
+def test_a_mended_fault_does_not_excuse_a_working_that_does_not_add_up(trial):
+    def calculate(build):
+        total = Term("sum", "All", 100, PAISE.unit, parts=[Term("part", "Some", 99, PAISE.unit)])
+        return {"charges": money(100), "charges_working": working_frame({"total": total})}
+
+    gained = Change("tables", "More.", new_tables=["charges_working"])
+    trial.install(charges(calculate, more_tables=[working_table("charges")], changes=[gained]), bills())
+    trial.rebuild()
+    mended = replace(catalog().steps["charges"], changes=(gained, FAULT))
+    trial.install(mended, bills())
+    outcome = trial.poc("verify")
+    assert outcome.status == 1 and "charges_working does not add up" in outcome.out
 
 
 def with_working():

@@ -16,6 +16,7 @@ from poc_pipeline.rules.parameters import rule_sets
 from poc_pipeline.store.manifest import Manifest, ParameterRead, sha256_of
 from poc_pipeline.store.schema import Table, stored_columns
 from poc_pipeline.store.store import Store
+from poc_pipeline.working.table import first_flaw
 
 
 class Match(IntEnum):
@@ -59,6 +60,7 @@ def replay(store: Store, manifest: Manifest) -> Replay:
     try:
         result.problems += _misstated_parameters(step, manifest)
         result.problems += _misshapen_tables(store, step, manifest)
+        result.problems += _flawed_working(store, step, manifest)
         _compare(store, step, result)
     except PocError as error:
         # A mended step may refuse an input that it used to misread.
@@ -84,6 +86,13 @@ def _misshapen_tables(store: Store, step: Step, manifest: Manifest) -> Iterator[
         required = {column.name for column in table.fields if not (since and column.has_default)}
         if not required <= stored <= set(table.columns):
             yield f"the table {table.name} does not have the columns of version {manifest.step_version}"
+
+
+def _flawed_working(store: Store, step: Step, manifest: Manifest) -> Iterator[str]:
+    """A stored working must add up, even where its step can no longer be run as it was."""
+    for table in step.tables:
+        if table.name.endswith("_working") and (flaw := first_flaw(store.frame(manifest, table))):
+            yield f"the table {table.name} does not add up: {flaw.removesuffix('.')}"
 
 
 def _compare(store: Store, step: Step, result: Replay) -> None:
