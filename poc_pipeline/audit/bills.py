@@ -8,7 +8,7 @@ import pandas as pd
 
 from poc_pipeline.audit.records import Record, Records
 from poc_pipeline.billing.kind import components_where
-from poc_pipeline.billing.line_table import in_bill_order
+from poc_pipeline.billing.line_table import in_bill_order, line_name
 from poc_pipeline.errors import PocError, UsageError, did_you_mean
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import IST, Cadence, Period
@@ -16,6 +16,7 @@ from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.common import read_parties
+from poc_pipeline.registers.parties import Parties
 from poc_pipeline.working.wording import month_text
 
 TODAY = "today"
@@ -61,18 +62,23 @@ class Bills:
 
     @cached_property
     def lines(self) -> pd.DataFrame:
-        billed = self.books.table()
+        """With `term`, each line's name in the working of its source."""
+        billed = _with_terms(self.books.table())
         if self.record is not self.assessment:
             return billed
-        from_ledger = billed[billed["component"].isin(_from_ledger())]
-        both = pd.concat([self.assessment.table(), from_ledger], ignore_index=True)
-        return in_bill_order(both.assign(stored_line=both["line"]))
+        from_ledger = self.parties.renamed(billed[billed["component"].isin(_from_ledger())])
+        return in_bill_order(
+            pd.concat([_with_terms(self.assessment.table()), from_ledger], ignore_index=True)
+        )
 
-    def source_of(self, line: Any) -> tuple[Record, Any, int]:
-        """The revision whose working has one of `lines`, the line, and its number there."""
-        if self.record is not self.assessment:
-            return self.books, line, line.line
-        return self.books if line.component in _from_ledger() else self.assessment, line, line.stored_line
+    def source_of(self, line: Any) -> Record:
+        """The revision whose working has one of `lines`."""
+        is_reassessed = self.record is self.assessment and line.component not in _from_ledger()
+        return self.assessment if is_reassessed else self.books
+
+    @cached_property
+    def parties(self) -> Parties:
+        return read_parties(self.assessment.build)
 
     def lines_of(self, dic: str) -> pd.DataFrame:
         return self.lines[self.lines["dic"] == dic]
@@ -80,11 +86,24 @@ class Bills:
     def total_paise(self, dic: str) -> int:
         return int(self.lines_of(dic)["amount_paise"].sum())
 
-    def dic_named(self, text: str) -> str | None:
-        """A DIC that has left the register may still have a line in part 3."""
+    def dic_named(self, text: str, *later: "Bills") -> str | None:
+        """The name under which these bills know a DIC, which later bills or assessments may have changed."""
+        # A DIC that has left the register may still have a line in part 3.
         if (self.lines["dic"] == text).any():
             return text
-        return read_parties(self.assessment.build).dic_names.get(text)
+        if dic := self.parties.dic_names.get(text):
+            return dic
+        latest = self.record.records.current("assessed_lines", self.month)
+        for bills in [*later, *([self.reassessed(latest)] if latest else [])]:
+            names = bills.parties.listed_dic_names
+            for dic in self.parties.dics.index:
+                if names.get(dic) and names.get(dic) == names.get(text):
+                    return dic
+        return None
+
+
+def _with_terms(lines: pd.DataFrame) -> pd.DataFrame:
+    return lines.assign(term=list(map(line_name, lines["dic"], lines["line"])))
 
 
 def _from_ledger() -> list[str]:
@@ -95,7 +114,7 @@ def find_dic(text: str, *candidates: Bills) -> str:
     for bills in candidates:
         if dic := bills.dic_named(text):
             return dic
-    hint = did_you_mean(text, read_parties(candidates[0].assessment.build).dic_names.names)
+    hint = did_you_mean(text, candidates[0].parties.dic_names.names)
     raise UsageError(
         f'"{text}" is not a DIC in {month_text(candidates[0].month.start)}.'
         + (hint or ' `poc sql "select distinct dic from bills"` lists them.')

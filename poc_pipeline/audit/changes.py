@@ -13,6 +13,8 @@ from poc_pipeline.audit.tree import Node, Place
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.rules.book import RULE_SET, RuleBook
+from poc_pipeline.rules.parameters import changed_rules
 from poc_pipeline.store.manifest import InputFile
 from poc_pipeline.store.store import Store
 from poc_pipeline.tabular.model import Register
@@ -34,13 +36,20 @@ class _Inputs:
         self.registers: dict[str, Register] = {}
         self.folders: dict[str, str] = {}
         self.parameters: dict[str, list[str]] = defaultdict(list)
+        # What each changed rule was for a release that did not record it.
+        self.as_before: dict[str, list[str]] = defaultdict(list)
         self.releases: list[str] = []
+        rule_set = assessment.build.ruling(RULE_SET)
+        rules = RuleBook(str(rule_set.value) if rule_set.overridden else None)
         for record in own_lineage(assessment):
             manifest = record.manifest
             self.releases.append(manifest.code_version.partition("+")[0])
             for read in manifest.parameters:
                 if read.basis != "setting":
                     self.parameters[read.name].append(setting_text(read))
+                if read.name in changed_rules():
+                    value = rules.ruling(read.name, read.day, as_before=True).value
+                    self.as_before[read.name].append(setting_text(read.model_copy(update={"value": value})))
             for lookup in manifest.lookups:
                 for file in lookup.files:
                     self._add(file, lookup.query.kind, lookup.query.path)
@@ -59,8 +68,8 @@ def input_changes(then: Record, now: Record, top: int | None) -> Iterator[Node]:
     old, new = _Inputs(then), _Inputs(now)
     if pair := _differing(old.releases, new.releases):
         yield Node("release", "The release of poc-pipeline", detail=" → ".join(pair))
-    for name in sorted(old.parameters.keys() & new.parameters.keys()):
-        if pair := _differing(old.parameters[name], new.parameters[name]):
+    for name in sorted(new.parameters.keys() & (old.parameters.keys() | new.as_before.keys())):
+        if pair := _differing(old.parameters.get(name) or new.as_before[name], new.parameters[name]):
             facts = {"name": name, "before": pair[0], "after": pair[1]}
             yield Node("parameter", name, detail=" → ".join(pair), facts=facts)
     folders, stores = old.folders | new.folders, (then.records.store, now.records.store)

@@ -5,12 +5,14 @@ from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from poc_pipeline.audit.bills import Bills
 from poc_pipeline.audit.changes import input_changes
 from poc_pipeline.audit.tree import Node
 from poc_pipeline.audit.working import Found, followed, named
 from poc_pipeline.billing.kind import all_kinds
-from poc_pipeline.billing.line_table import line_name, line_title
+from poc_pipeline.billing.line_table import line_title
 from poc_pipeline.money import exact, round_half_up
 from poc_pipeline.working.formulas import evaluate
 from poc_pipeline.working.terms import NETWORK_USAGE, OWN_MW, POOL, SHARING_MW, SLAB, Term
@@ -48,7 +50,11 @@ class Move(NamedTuple):
 
 def difference(dic: str, then: Bills, now: Bills, top: int | None) -> Node:
     by_effect: dict[str, list[Node]] = defaultdict(list, {effect: [] for effect in _TITLES})
-    before, after = _keyed(then, dic), _keyed(now, dic)
+    old_name = then.dic_named(dic, now) or dic
+    dic = now.dic_named(dic, then) or dic
+    latest = max(then, now, key=lambda bills: bills.assessment.manifest.run.published_at)
+    before = _keyed(latest.parties.renamed(then.lines_of(old_name)), then.lines_of(old_name))
+    after = _keyed(latest.parties.renamed(now.lines_of(dic)), now.lines_of(dic))
     for key in before | after:
         old, new = before.get(key), after.get(key)
         line = new or old
@@ -64,17 +70,17 @@ def difference(dic: str, then: Bills, now: Bills, top: int | None) -> Node:
     inputs = Node(
         "changes", "Inputs and parameters that changed", detail="" if changes else "none", resting_on=changes
     )
-    moved_paise = now.total_paise(dic) - then.total_paise(dic)
+    moved_paise = now.total_paise(dic) - then.total_paise(old_name)
     return Node(
         "diff",
         f"{dic}, the change in its bill",
         moved_paise,
         PAISE,
-        f"from {_side_text(then, dic)} to {_side_text(now, dic)}",
+        f"from {_side_text(then, old_name)} to {_side_text(now, dic)}",
         facts={
             "dic": dic,
             "amount_paise": moved_paise,
-            "before": _side(then, dic),
+            "before": _side(then, old_name),
             "after": _side(now, dic),
             "effects_paise": {each.facts["effect"]: each.value for each in effects},
         },
@@ -103,10 +109,11 @@ def _side_text(bills: Bills, dic: str) -> str:
     return f"{total} in {month_text(bills.month.start)} [{bills.status} {bills.record.short_hash}]"
 
 
-def _keyed(bills: Bills, dic: str) -> dict[tuple[str, ...], Any]:
+def _keyed(renamed: pd.DataFrame, stored: pd.DataFrame) -> dict[tuple[str, ...], Any]:
+    """Stored lines, by what they are for under the latest names."""
     lines: dict[tuple[str, ...], Any] = {}
-    for line in bills.lines_of(dic).itertuples():
-        key = tuple(str(getattr(line, name)) for name in _LINE_KEY)
+    for today, line in zip(renamed.itertuples(), stored.itertuples(), strict=True):
+        key = tuple(str(getattr(today, name)) for name in _LINE_KEY)
         while key in lines:
             key += ("again",)
         lines[key] = line
@@ -137,8 +144,7 @@ def _moves(then: Bills, old: Any, now: Bills, new: Any) -> Iterator[Move]:
 def _working(bills: Bills, line: Any) -> Found | None:
     if line is None:
         return None
-    record, _, number = bills.source_of(line)
-    found = named(record, line_name(line.dic, number))
+    found = named(bills.source_of(line), line.term)
     return found if found.term.value == line.amount_paise else None
 
 

@@ -10,11 +10,12 @@ from poc_pipeline.working.terms import Term
 
 PART_3 = "part_3"
 POOL = "pool"
-CLEARED_BY = (PART_3, POOL)
+NEXT_MONTH = "next_month"
+CLEARED_BY = (PART_3, POOL, NEXT_MONTH)
 
 
 class Cause(NamedTuple):
-    """`rank` is its place among a month's entries."""
+    """`rank` is its place among a month's entries. Before the 2020 rules, NEXT_MONTH means part 3."""
 
     name: str
     title: str
@@ -36,8 +37,10 @@ MW_DIFFERENCE = Cause(
     "The rates times the MW behind them, less the rates times the month's MW",
     40,
 )
-SHORT_TERM = Cause("short_term", "Short term", "Short-term receipts, less what was set off, as a credit", 80)
-REVISED_YTC = Cause("revised_ytc", "Revised YTC", "Arrears from a revised yearly charge", 200)
+SHORT_TERM = Cause(
+    "short_term", "Short term", "Short-term receipts, less what was set off, as a credit", 80, NEXT_MONTH
+)
+REVISED_YTC = Cause("revised_ytc", "Revised YTC", "Arrears from a revised or late yearly charge", 200)
 OPENING_BALANCE = Cause(
     "opening_balance", "Opening balance", "What was unbilled when the data root starts", 210
 )

@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -28,10 +28,12 @@ class Kind(Generic[Source]):
     part: int
     # Its place on a bill. Leave gaps, so that another can come between.
     rank: int
-    # Where the regulations deal with it, and how sure that reading is: for all rule sets, or for each.
+    # Where the regulations deal with it, and how sure that reading is.
     topic: str
-    basis: str | Mapping[str, str]
+    basis: str
     rule_sets: tuple[str, ...] = ALL_RULES
+    # If that differs under the 2020 rules.
+    basis_in_2020: str = ""
     # It comes from the ledger, and so is never assessed again or corrected.
     clears_ledger: bool = False
     # It raises more than the licensees are due, and so goes into the ledger as a credit with this cause.
@@ -44,9 +46,6 @@ class Kind(Generic[Source]):
     remark: str = ""
     # Registers that it reads, beyond those that every month does.
     registers: tuple[Register, ...] = field(default=())
-
-    def basis_under(self, rules: str) -> str:
-        return self.basis if isinstance(self.basis, str) else self.basis[rules]
 
     @property
     def earns_credits(self) -> bool:

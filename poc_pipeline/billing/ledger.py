@@ -10,9 +10,12 @@ from poc_pipeline.billing.assessment import entry_name
 from poc_pipeline.billing.causes import POOL, POOL_CREDIT
 from poc_pipeline.billing.kind import Kind, all_causes, all_kinds, components_where
 from poc_pipeline.billing.lines import Line, share_line
+from poc_pipeline.billing.month import Reader
 from poc_pipeline.money import PAISE_PER_RUPEE, split_paise
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.working.terms import STANDING_OF, Hop, Term, as_list, look_up, total
+from poc_pipeline.registers.names import Names
+from poc_pipeline.registers.parties import Parties
+from poc_pipeline.working.terms import STANDING_OF, Fact, Hop, Term, as_list, look_up, total
 from poc_pipeline.working.wording import PAISE, RS, joined, month_text
 
 _AMOUNT = "amount_paise"
@@ -25,6 +28,14 @@ class Months(NamedTuple):
     dues: pd.DataFrame
     entries: pd.DataFrame
 
+    def renamed(self, parties: Parties, licensees: Names) -> "Months":
+        """Under today's names, with a merged DIC's rows as its successor's. `billed_as` is a line's own."""
+        lines = self.lines.assign(
+            dic=parties.dic_names.renamed(self.lines["dic"]), billed_as=self.lines["dic"]
+        )
+        dues = self.dues.assign(licensee=licensees.renamed(self.dues["licensee"]))
+        return Months(lines, dues, parties.renamed(self.entries))
+
 
 def has_true_up(month: Period) -> bool:
     return month.start == month.within(Cadence.QUARTER).start
@@ -35,19 +46,28 @@ class Books:
 
     `assessed` and `booked` are the earlier months that are looked at again: as they are on today's inputs,
     and as they were billed. Earlier corrections count as booked, so a difference is taken up once.
+    Both have today's names, while an open entry keeps the name that it was booked under.
     """
 
     def __init__(
-        self, month: Period, rules: str, own: Months, brought: pd.DataFrame, assessed: Months, booked: Months
+        self,
+        reader: Reader,
+        parties: Parties,
+        own: Months,
+        brought: pd.DataFrame,
+        assessed: Months,
+        booked: Months,
     ) -> None:
-        self.month = month
-        self.rules = rules
+        self.month = month = reader.period
+        self.rules = reader.rule_set()
+        self.parameter = reader.parameter
+        self.parties = parties
         self.own = own
         self.assessed = assessed
         self.booked = booked
-        self.dues = pd.concat([own.dues, self.differences(assessed.dues, booked.dues, ["kind", "licensee"])])
+        self.dues = pd.concat([own.dues, self._differences(assessed.dues, booked.dues, ["kind", "licensee"])])
         first_booked = booked.entries[booked.entries["booked_in"] == booked.entries["month"]]
-        corrected = self.differences(assessed.entries, first_booked, ["cause", "dic", "cleared_by"])
+        corrected = self._differences(assessed.entries, first_booked, ["cause", "dic", "cleared_by"])
         new = pd.concat([own.entries, corrected]).assign(booked_in=pd.Timestamp(month.start), is_open=True)
         ledger = pd.concat([brought, new], ignore_index=True)
         # Credits that the pools have handed back in full are closed.
@@ -59,9 +79,22 @@ class Books:
         kinds = (kind for kind in all_kinds().values() if kind.clears_ledger and self.rules in kind.rule_sets)
         return [(kind, line) for kind in kinds for line in kind.lines(self)]
 
-    def differences(self, assessed: pd.DataFrame, booked: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    @cached_property
+    def billed(self) -> pd.DataFrame:
+        """The booked lines that can be corrected, with a correction under the component that it corrects."""
+        lines = self.booked.lines
+        lines = lines.assign(
+            component=lines["subject"].where(lines["corrects_month"].notna(), lines["component"])
+        )
+        return lines[lines["component"].isin(components_where(lambda kind: not kind.clears_ledger))]
+
+    @cached_property
+    def line_differences(self) -> pd.DataFrame:
+        return self._differences(self.assessed.lines, self.billed, ["dic", "component"])
+
+    def _differences(self, assessed: pd.DataFrame, booked: pd.DataFrame, key: list[str]) -> pd.DataFrame:
         """For each earlier month and key, what it comes to now, less all that has been booked for it."""
-        if self.booked.lines.empty and self.assessed.lines.empty:
+        if assessed.empty and booked.empty:
             return booked.iloc[:0]
         now = assessed.assign(
             corrects_month=assessed["month"], assessed_paise=assessed[_AMOUNT], booked_paise=0
@@ -77,7 +110,12 @@ class Books:
             ["assessed_paise", "booked_paise"]
         ].sum()
         table = table.assign(amount_paise=table["assessed_paise"] - table["booked_paise"])
-        return table[table[_AMOUNT] != 0]
+        table = table[table[_AMOUNT] != 0]
+        moves = table[_AMOUNT].groupby(table["corrects_month"])
+        largest_paise = table[_AMOUNT].abs().groupby(table["corrects_month"]).transform("max")
+        return table[
+            (moves.transform("sum") != 0) | (largest_paise > self.parameter("ledger.rounding_paise"))
+        ]
 
     @cached_property
     def _first_month(self) -> pd.Timestamp:
@@ -97,6 +135,8 @@ class Books:
 
     def shared_lines(self, chosen: pd.Series, bills: pd.DataFrame, label: str) -> Iterator[Line]:
         """Clears these entries in proportion to part 1 of some bills. If that is nothing, they wait."""
+        if not chosen.any():
+            return
         earning = bills[bills["component"].isin(components_where(lambda kind: kind.earns_credits))]
         by_month = earning.groupby(["dic", "month"])[_AMOUNT].sum()
         own_paise = by_month.groupby("dic").sum()
@@ -118,7 +158,7 @@ class Books:
                 )
 
     def _bill_term(self, month: pd.Timestamp, paise: int) -> Term:
-        facts = {STANDING_OF: [Hop("bill_lines", month.date()).as_fact()]}
+        facts: dict[str, Fact] = {STANDING_OF: [Hop("bill_lines", month.date()).as_fact()]}
         return Term("bill", month_text(month), paise, PAISE, facts=facts)
 
     @property

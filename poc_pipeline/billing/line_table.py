@@ -8,23 +8,31 @@ import pandas as pd
 
 from poc_pipeline.billing.kind import Kind, all_kinds
 from poc_pipeline.billing.lines import Line
+from poc_pipeline.billing.month import Reader
+from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.working.terms import BUNDLE, Term, name_of
 from poc_pipeline.working.wording import PAISE, joined, month_text
 
 PARTS = (1, 2, 3, 4)
-_COLUMNS = [field.name for field in fields(Line) if field.name not in ("grounds", "formula", "factors")]
+_COLUMNS = [
+    field.name for field in fields(Line) if field.name not in ("grounds", "formula", "factors", "title")
+]
 
 
-def lines_table(lines: Iterable[tuple[Kind, Line]], rules: str, regulations: str) -> pd.DataFrame:
+def lines_table(lines: Iterable[tuple[Kind, Line]], reader: Reader) -> pd.DataFrame:
+    """With each line's part, title and authority under the month's rules."""
+    regulations = reader.ruling(RULE_SET).clause
+    is_2020 = reader.rule_set() in MONTHLY_RULES
+    blanket_basis = "unconfirmed" if is_2020 and not reader.parameter("ledger.marks_each_kind") else ""
     rows = [
         (
             *(getattr(line, name) for name in _COLUMNS),
             kind.component,
             kind.part,
-            kind.title,
+            line.title or kind.title,
             f"{regulations}: {kind.topic}",
-            "unconfirmed" if rules in MONTHLY_RULES else kind.basis_under(rules),
+            blanket_basis or (is_2020 and kind.basis_in_2020) or kind.basis,
             _working(kind, line),
         )
         for kind, line in lines
@@ -77,11 +85,16 @@ def line_title(line: Any) -> str:
     return joined(line.description, line_detail(line))
 
 
-def bills(lines: pd.DataFrame, flag_counts: pd.DataFrame) -> pd.DataFrame:
+def bills(lines: pd.DataFrame, flag_counts: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
     """One row for each DIC that has a line."""
     table = lines.groupby("dic")["amount_paise"].sum().to_frame()
     for part in PARTS:
         own_paise = lines["amount_paise"].where(lines["part"] == part, 0)
         table[f"part_{part}_paise"] = own_paise.groupby(lines["dic"]).sum()
     flags = flag_counts.groupby("dic")["flag"].agg(";".join)
-    return table.assign(flags=flags.reindex(table.index, fill_value="")).reset_index()
+    remarks = [" ".join(remarks_for(gaps, dic)) for dic in table.index]
+    return table.assign(flags=flags.reindex(table.index, fill_value=""), remarks=remarks).reset_index()
+
+
+def remarks_for(gaps: pd.DataFrame, dic: str) -> list[str]:
+    return [remark for whose, remark in zip(gaps["dic"], gaps["remark"], strict=True) if whose in ("", dic)]

@@ -24,6 +24,8 @@ class Line:
     grounds: Sequence[Term] = ()
     formula: str = ""
     factors: Mapping[str, Term] = field(default_factory=dict)
+    # In place of its kind's.
+    title: str = ""
     side: str = ""
     zone: str = ""
     region: str = ""

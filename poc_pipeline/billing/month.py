@@ -14,6 +14,7 @@ from poc_pipeline.rates.access import LONG_AND_MEDIUM_TERM, Access, added_since
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.registers.payments import RECEIPTS, checked_receipts
 from poc_pipeline.rules.families import MONTHLY_RULES
+from poc_pipeline.store.manifest import ParameterRead
 from poc_pipeline.tabular.model import Register
 
 
@@ -25,6 +26,7 @@ class Reader(Protocol):
     @property
     def start(self) -> date: ...
     def rule_set(self, on: date | None = None) -> str: ...
+    def ruling(self, name: str, on: date | None = None) -> ParameterRead: ...
     def parameter(self, name: str, on: date | None = None) -> Any: ...
     def table(self, name: str, period: Period | None = None) -> pd.DataFrame: ...
     def register(self, register: Register, *, required: bool = True) -> pd.DataFrame: ...
@@ -33,13 +35,20 @@ class Reader(Protocol):
 class Month:
     """Tables, parameters and registers by name, and the figures that several kinds of charge share."""
 
-    def __init__(self, reader: Reader, parties: Parties, read_contracts: Callable[[], pd.DataFrame]) -> None:
+    def __init__(
+        self,
+        reader: Reader,
+        parties: Parties,
+        read_contracts: Callable[[], pd.DataFrame],
+        read_assets: Callable[[], pd.DataFrame],
+    ) -> None:
         self.reader = reader
         self.period = reader.period
         self.rules = reader.rule_set()
         self.parties = parties
         self.parameter = reader.parameter
         self._read_contracts = read_contracts
+        self._read_assets = read_assets
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
@@ -49,6 +58,10 @@ class Month:
 
     def register(self, register: Register) -> pd.DataFrame:
         return self.reader.register(register, required=False)
+
+    @cached_property
+    def assets(self) -> pd.DataFrame:
+        return self._read_assets()
 
     @cached_property
     def contracts(self) -> pd.DataFrame:
@@ -79,10 +92,14 @@ class Month:
         return added_since(self.contracts, self.table("rate_contracts"))
 
     @cached_property
+    def approved(self) -> pd.DataFrame:
+        """The quarter's approved MW, under today's names. DICs that have merged since have a row each."""
+        return self.parties.renamed(quantities.with_approved_names(self.table("approved_mw")))
+
+    @cached_property
     def billed_mw(self) -> pd.DataFrame:
         """The month's MW at each of the quarter's rates."""
-        approved = quantities.with_approved_names(self.table("approved_mw"))
-        return quantities.billable_mw(self.rated_access, approved, self.parameter("rates.billed_mw"))
+        return quantities.billable_mw(self.rated_access, self.approved, self.parameter("rates.billed_mw"))
 
     @cached_property
     def notified_rates(self) -> NotifiedRates:

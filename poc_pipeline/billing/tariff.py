@@ -23,10 +23,10 @@ class NotifiedRates:
     def __init__(self, table: Tables, parties: Parties, blocks_per_month: int) -> None:
         self._dics = parties.dics
         self._blocks_per_month = blocks_per_month
-        self._slabs = with_term_names(table("rate_slabs"), SLABBED)
-        self._short_term_slabs = with_term_names(table("short_term_slabs"), SHORT_TERM)
+        self._slabs = parties.renamed(with_term_names(table("rate_slabs"), SLABBED))
+        self._short_term_slabs = parties.renamed(with_term_names(table("short_term_slabs"), SHORT_TERM))
         flat = table("flat_rates")
-        flat = flat.assign(term=list(map(name_of, flat["component"], flat["region"])))
+        flat = parties.renamed(flat.assign(term=list(map(name_of, flat["component"], flat["region"]))))
         self._slab = _linked(self._slabs, "zone", "side")
         self._short_term = _linked(self._short_term_slabs, "zone", "side")
         self._flat = _linked(flat, "component", "region")

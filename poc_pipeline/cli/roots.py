@@ -18,3 +18,11 @@ def open_with_warnings(data: Path | None) -> "DataRoot":
     for text in root_warnings(root, catalog()):
         note(f"Warning: {text}")
     return root
+
+
+def note_corrections(root: "DataRoot") -> None:
+    """Nothing re-bills the past unseen."""
+    from poc_pipeline.audit.corrections import pending_note
+
+    if text := pending_note(root):
+        note(text)

@@ -81,13 +81,20 @@ class _History:
         self._terms: dict[str, list[Term]] = defaultdict(list)
         for row in peaks.itertuples():
             label = f"Peak of {month_text(row.month)}"
-            self._terms[row.dic].append(Term("peak", label, row.peak_mw, MW, citation=cite(row)))
-        is_state = peaks["dic"].map(parties.dics["kind"]) == "state"
+            self._terms[parties.successors.get(row.dic, row.dic)].append(
+                Term("peak", label, row.peak_mw, MW, citation=cite(row))
+            )
+        is_state = parties.dic_names.renamed(peaks["dic"]).map(parties.dics["kind"]) == "state"
         refuse_blank(peaks, "own_generation_mw", is_state & peaks["drawal_mw"].isna(), "so is drawal_mw")
         own_mw = peaks["own_generation_mw"].fillna(peaks["peak_mw"] - peaks["drawal_mw"]).clip(lower=0)
         # Output above installed capacity is overload, which never counts.
         peak_mw = np.fmin(peaks["peak_mw"], peaks["dic"].map(parties.dics["capacity_mw"]).astype(float))
         peaks = peaks.assign(peak_mw=peak_mw, own_generation_mw=own_mw.where(is_state, 0.0))
+        if parties.successors:
+            merged = peaks.assign(dic=parties.dic_names.renamed(peaks["dic"])).groupby(
+                ["dic", "month"], as_index=False
+            )
+            peaks = merged.agg({"peak_mw": "sum", "own_generation_mw": "sum", "source_file": "first"})
         self._by_dic = dict(list(peaks.set_index("month").groupby("dic")))
         self._generators = set(parties.dics.index[parties.dics["kind"] == "generator"])
         self.file = peaks["source_file"].iloc[0] if len(peaks) else "inputs/registers/peaks.csv"

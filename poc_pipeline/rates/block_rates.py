@@ -39,14 +39,14 @@ class Areas:
         self._mw = mw.to_dict()
         self._charged_paise = charged_paise
         payers = parties.dics.loc[mw.index]
-        self._states = dict(self._grouped(payers["state"]))
+        self._states = dict(self._grouped(payers["home_state"]))
         self._regions = dict(self._grouped(payers["region"]))
         self._india = self._area("India", list(mw.index))
 
     def of_dics(self) -> dict[str, Area]:
-        """Each DIC's state, or where that has no MW its region, or else India."""
+        """Each DIC's state, with all drawers located in it; with no MW there, its region or India."""
         return {
-            dic.dic: self._states.get(dic.state) or self.of_region(dic.region)
+            dic.dic: self._states.get(dic.home_state) or self.of_region(dic.region)
             for dic in self._parties.dics.itertuples()
         }
 

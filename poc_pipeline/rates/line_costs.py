@@ -10,18 +10,19 @@ from poc_pipeline.network.branch_costs import match_branches
 from poc_pipeline.network.case import Case
 from poc_pipeline.periods import Period
 from poc_pipeline.rates.access import weighted_days
+from poc_pipeline.rates.costs import CostRules, awaits_generator, serves
 from poc_pipeline.registers.assets import HVDC_KINDS, with_cost_weights
-from poc_pipeline.registers.parties import Parties, in_force
+from poc_pipeline.registers.parties import Parties
 from poc_pipeline.tabular.rows import row_error
 from poc_pipeline.tabular.validity import refuse_rows
 
 _SHARE_DECIMALS = 6
 
 
-def in_service(assets: pd.DataFrame, months: Sequence[Period]) -> pd.DataFrame:
-    """The assets that serve in these months, with `service_share`, the part of the time that they do."""
+def in_service(assets: pd.DataFrame, months: Sequence[Period], rules: CostRules) -> pd.DataFrame:
+    """Of assets from `with_payers`, those in the pools in these months, each for its `service_share`."""
     days, weights = weighted_days(months)
-    share = in_force(assets["in_service_from"], assets["in_service_until"], days) @ weights
+    share = (serves(assets, days) & ~awaits_generator(assets, days, rules)) @ weights
     return assets.assign(service_share=share)[share > 0]
 
 

@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
+from poc_pipeline.registers.dated import rows_for
 from poc_pipeline.registers.parties import INJECTION, Parties
+from poc_pipeline.registers.studies import BUS_SELECTORS
 from poc_pipeline.tabular.validity import refuse_rows
 
 
 def checked_bus_map(bus_map: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+    """The rows for the parties' period, with listed names."""
+    bus_map = rows_for(bus_map, BUS_SELECTORS, parties.period).reset_index(drop=True)
     bus_map = bus_map.assign(
         zone=parties.zone_names.resolve(bus_map, "zone"), dic=parties.dic_names.resolve(bus_map, "dic")
     )
@@ -40,20 +44,20 @@ def placed(nodes: pd.DataFrame, bus_zones: pd.DataFrame) -> pd.DataFrame:
 
 
 def node_shares(
-    nodes: pd.DataFrame, by_dic: pd.Series, approved: pd.DataFrame, parties: Parties
+    nodes: pd.DataFrame, by_dic: pd.Series, dic_mw: pd.Series, parties: Parties, others: float = 1.0
 ) -> np.ndarray:
-    """A generator's share for its injection nodes, and 1 for every other node.
+    """A generator's share for its injection nodes, `others` for other injection, and 1 for withdrawal.
 
-    Where the bus map names no DIC, a zone of generators alone takes their mean share, by approved MW.
+    Where the bus map names no DIC, a zone of generators alone takes their mean share, by `dic_mw`.
     """
     dics = parties.dics
     is_generator = dics["kind"] == "generator"
-    by_dic = by_dic.reindex(dics.index, fill_value=1.0)
-    # The floor lets a zone whose generators have no approved MW take their plain mean.
-    weight = approved.set_index("dic")["approved_mw"].reindex(dics.index).clip(lower=1e-9)
+    by_dic = by_dic.reindex(dics.index, fill_value=others)
+    # The floor lets a zone whose generators have no MW take their plain mean.
+    weight = dic_mw.reindex(dics.index, fill_value=0.0).clip(lower=1e-9)
     by_zone = (by_dic * weight).groupby(dics["zone"]).sum() / weight.groupby(dics["zone"]).sum()
-    by_zone = by_zone.where(is_generator.groupby(dics["zone"]).all(), 1.0)
+    by_zone = by_zone.where(is_generator.groupby(dics["zone"]).all(), others)
     share = (
-        nodes["dic"].map(by_dic).astype(float).fillna(nodes["zone"].map(by_zone).astype(float)).fillna(1.0)
+        nodes["dic"].map(by_dic).astype(float).fillna(nodes["zone"].map(by_zone).astype(float)).fillna(others)
     )
     return share.where(nodes["side"] == INJECTION, 1.0).clip(0, 1).to_numpy()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from poc_pipeline.money import exact, round_half_up
 from poc_pipeline.periods import Period
-from poc_pipeline.rates.costs import asset_charges
+from poc_pipeline.rates.costs import CostRules, asset_charges
 
 AC = "ac"
 POC = "poc"
@@ -25,12 +25,18 @@ def pooled_assets(
     hvdc_apart: bool,
 ) -> pd.DataFrame:
     """Each asset's pool, and its mean monthly charge to it as it was known on a day."""
-    total_paise = sum(asset_charges(assets, revisions, month, known_on)["pooled_paise"] for month in months)
+    total_paise = sum(
+        asset_charges(assets, revisions, month, known_on, CostRules())["pooled_paise"] for month in months
+    )
+    mean_paise = pd.Series(total_paise).map(lambda paise: round_half_up(Fraction(paise, len(months))))
+    return with_pool(assets, hvdc_apart=hvdc_apart).assign(pooled_paise=mean_paise, charged_for="")
+
+
+def with_pool(assets: pd.DataFrame, *, hvdc_apart: bool) -> pd.DataFrame:
+    """With each asset's `pool`, and a `region` only where that region alone pays it."""
     regional = (assets["kind"] == "hvdc_regional") & hvdc_apart
     return assets.assign(
-        pool=regional.map({True: HVDC, False: AC}),
-        region=assets["region"].where(regional, ""),
-        pooled_paise=pd.Series(total_paise).map(lambda paise: round_half_up(Fraction(paise, len(months)))),
+        pool=regional.map({True: HVDC, False: AC}), region=assets["region"].where(regional, "")
     )
 
 

@@ -51,6 +51,8 @@ def asset_terms(
     for asset in assets.itertuples():
         service = span_text(asset.in_service_from, asset.in_service_until)
         detail = joined(
+            asset.charged_for,
+            pd.notna(asset.deemed_from) and f"deemed in service from {day_text(asset.deemed_from)}",
             asset.due_share != 1 and f"{asset.due_share:.4%} of it, by its usage from outside its state",
             f"to {asset.licensee}",
             f"listed at {figure(asset.ytc_paise, PAISE)} a year",
@@ -71,6 +73,11 @@ def asset_terms(
 
 def asset_name(asset: str) -> str:
     return name_of("asset", asset)
+
+
+def asset_of(part: Term) -> str:
+    """The asset that a part of `monthly_assets_total` links to."""
+    return str(part.facts["name"]).removeprefix(asset_name(""))
 
 
 def assets_total(label: str, assets: Iterable[Term]) -> Term:

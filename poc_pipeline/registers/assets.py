@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from poc_pipeline.registers.names import Names
+from poc_pipeline.registers.dated import VALIDITY
+from poc_pipeline.registers.names import Names, aliases_in
 from poc_pipeline.registers.parties import Parties, file_of
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.rows import quoted
@@ -46,6 +47,17 @@ ASSETS = Register(
         _optional("billed_to", Kind.TEXT, "The DIC that pays for it alone, or that holds an HVDC contract."),
         _optional("share_pct", Kind.NUMBER, "The share that billed_to pays. Blank is all.", maximum=100),
         _optional("national_share_pct", Kind.NUMBER, "An HVDC link's, under the 2020 rules.", maximum=100),
+        _optional(
+            "notified_on", Kind.DATE, "The day of its first order. Its earlier days in service are arrears."
+        ),
+        _optional(
+            "built_for", Kind.TEXT, "Under the 2020 rules, the generator that pays for it until commissioned."
+        ),
+        _optional(
+            "deemed_from",
+            Kind.DATE,
+            "Under the 2020 rules, the day from which it was ready but not in service.",
+        ),
     ),
     key=("asset",),
 )
@@ -76,20 +88,40 @@ COST_WEIGHTS = Register(
         ),
         Column("weight", Kind.NUMBER, "Only the ratios matter.", minimum=0),
         _optional("sil_mw", Kind.NUMBER, "One circuit's surge impedance loading, for the 2020 rules."),
+        *VALIDITY,
     ),
-    key=("voltage_kv", "conductor"),
+    key=("voltage_kv", "conductor", "valid_from"),
+)
+
+LICENSEES = Register(
+    "licensees",
+    "Licensees that have had other names. The rest need no row.",
+    (
+        Column("licensee", Kind.TEXT, "Its name today.", aliases=("name",)),
+        _optional("aliases", Kind.TEXT, "Its other or earlier names, separated by ; or |.", "alias"),
+    ),
+    key=("licensee",),
 )
 
 
-def checked_assets(assets: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+def licensee_names(licensees: pd.DataFrame) -> Names:
+    return Names(
+        "Licensee", file_of(licensees, LICENSEES), licensees["licensee"], aliases_in(licensees, "licensee")
+    )
+
+
+def checked_assets(assets: pd.DataFrame, parties: Parties, licensees: Names | None = None) -> pd.DataFrame:
     """Sorted, with listed names, and with each licensee in its commonest spelling."""
+    if licensees:
+        assets = assets.assign(licensee=licensees.renamed(assets["licensee"]))
     counts = assets["licensee"].value_counts()
-    licensees = {fold(name): name for name in sorted(counts.index, key=lambda name: (counts[name], name))}
+    spellings = {fold(name): name for name in sorted(counts.index, key=lambda name: (counts[name], name))}
     assets = assets.assign(
-        licensee=assets["licensee"].map(lambda name: licensees[fold(name)]).astype("str"),
+        licensee=assets["licensee"].map(lambda name: spellings[fold(name)]).astype("str"),
         region=parties.region_names.resolve(assets, "region"),
         state=parties.dic_names.resolve(assets, "state"),
         billed_to=parties.dic_names.resolve(assets, "billed_to"),
+        built_for=parties.dic_names.resolve(assets, "built_for"),
     )
     kind = assets["kind"]
     pooled = assets["billed_to"] == ""
@@ -101,8 +133,21 @@ def checked_assets(assets: pd.DataFrame, parties: Parties) -> pd.DataFrame:
     refuse_blank(
         assets, "state", pooled & kind.isin(["state_line", "drawal_transformer"]), "this kind has one"
     )
+    # The study does not price a line for renewables under the 2020 rules, so it may be given as a lump.
+    is_lump = (kind == "renewable_line") & (assets["from_bus"] == "") & (assets["to_bus"] == "")
     for column in ("from_bus", "to_bus", "voltage_kv", "circuit_km"):
-        refuse_blank(assets, column, pooled & kind.isin(LINE_KINDS), "a line in the pool needs it")
+        refuse_blank(assets, column, pooled & kind.isin(LINE_KINDS) & ~is_lump, "a line in the pool needs it")
+    assets = assets.assign(circuit_km=assets["circuit_km"].mask(is_lump))
+    is_generator = assets["built_for"].map(parties.dics["kind"]) == "generator"
+    refuse_rows(
+        assets, (assets["built_for"] != "") & ~is_generator, lambda row: "built_for must name a generator."
+    )
+    refuse_rows(
+        assets,
+        assets["notified_on"].notna() & assets[["in_service_from", "deemed_from"]].isna().all(axis="columns"),
+        lambda row: "in_service_from is blank, and arrears up to notified_on run from it. Fill it in.",
+    )
+    refuse_reversed(assets, "deemed_from", "in_service_from")
     refuse_reversed(assets, "in_service_from", "in_service_until")
     return assets.assign(share_pct=assets["share_pct"].fillna(100.0)).sort_values("asset", ignore_index=True)
 

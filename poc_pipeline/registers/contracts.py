@@ -15,7 +15,9 @@ CONTRACTS = Register(
     (
         Column("contract", Kind.TEXT, "Its reference.", aliases=("id",)),
         Column("kind", Kind.TEXT, "The kind of access.", choices=("lta", "mtoa", "gna"), aliases=("type",)),
-        Column("seller", Kind.TEXT, "The injecting DIC. Blank for GNA.", required=False),
+        Column(
+            "seller", Kind.TEXT, "The injecting DIC. For GNA, only a generator that holds it.", required=False
+        ),
         Column("buyer", Kind.TEXT, "The drawing DIC. Blank for untied power.", required=False),
         Column("target_region", Kind.TEXT, "Where untied power goes.", required=False),
         Column("mw", Kind.NUMBER, "The access granted.", minimum=0, maximum=MAX_MW),
@@ -60,8 +62,13 @@ def checked_contracts(contracts: pd.DataFrame, parties: Parties) -> pd.DataFrame
     """Sorted, with listed names, and with a tied contract's target region taken from its buyer."""
     contracts = _with_parties(contracts, parties)
     untied = contracts["buyer"] == ""
-    refuse_blank(contracts, "buyer", contracts["kind"] == "gna", "GNA is held by a drawer")
-    refuse_blank(contracts, "target_region", untied, "power with no buyer needs one")
+    is_gna = contracts["kind"] == "gna"
+    is_generator = contracts["seller"].map(parties.dics["kind"]) == "generator"
+    refuse_blank(
+        contracts, "buyer", is_gna & ~is_generator, "GNA is held by a drawer, or by a generator as seller"
+    )
+    _refuse_ended_parties(contracts, parties)
+    refuse_blank(contracts, "target_region", untied & ~is_gna, "power with no buyer needs one")
     refuse_rows(
         contracts,
         contracts["operational_mw"] > contracts["mw"],
@@ -72,6 +79,20 @@ def checked_contracts(contracts: pd.DataFrame, parties: Parties) -> pd.DataFrame
         target_region=named_region.where(untied, contracts["buyer"].map(parties.dics["region"])),
         operational_mw=contracts["operational_mw"].fillna(contracts["mw"]),
     ).sort_values("contract", ignore_index=True)
+
+
+def _refuse_ended_parties(contracts: pd.DataFrame, parties: Parties) -> None:
+    if parties.period:
+        ended = parties.dics.index[parties.dics["has_ended"]]
+        goes_on = ~(contracts["end"] < pd.Timestamp(parties.period.start))
+        refuse_rows(
+            contracts,
+            goes_on & (contracts["seller"].isin(ended) | contracts["buyer"].isin(ended)),
+            lambda row: (
+                f"this runs in the {parties.period}, after the valid_to of its seller or buyer. "
+                "Give it an end, or give that DIC a successor."
+            ),
+        )
 
 
 def checked_short_term(approvals: pd.DataFrame, parties: Parties) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Matching the names in one register with the list in another."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from poc_pipeline.errors import InputError, UsageError, did_you_mean
 from poc_pipeline.tabular.rows import quoted, row_error
 from poc_pipeline.tabular.spelling import fold
+from poc_pipeline.tabular.validity import refuse_rows
 
 
 def is_among(names: pd.Series, others: pd.Series) -> pd.Series:
@@ -22,11 +24,12 @@ class Names:
         self.what = what
         self.listed_in = listed_in
         self.names = list(dict.fromkeys(names))
+        self.aliases = dict(aliases or {})
         self._by_fold: dict[str, str] = {}
         self._spellings: list[str] = []
         for name in self.names:
             self._add(name, name)
-        for alias, name in (aliases or {}).items():
+        for alias, name in self.aliases.items():
             if (known := self.get(name)) is None:
                 raise InputError(listed_in, None, self._unknown(name))
             self._add(alias, known)
@@ -49,6 +52,21 @@ class Names:
                 raise row_error(frame[written == text].iloc[0], self._unknown(text))
         return written.map(listed).astype("str")
 
+    def renamed(self, names: pd.Series) -> pd.Series:
+        """Stored names as they are listed today. One that is not listed stays as it is."""
+        today = {name: self.get(name) or name for name in names.dropna().unique()}
+        return names if all(old == new for old, new in today.items()) else names.map(today).astype("str")
+
+    def require(self, result: str, *columns: pd.Series) -> None:
+        """Names in a final result must still lead to a party."""
+        for name in sorted(set().union(*columns) - {""}):
+            if self.get(name) is None:
+                problem = (
+                    f"{self.what} {quoted(name)} is in {result}, and is no longer listed. If it has a new "
+                    "name, give this one as an alias. If it has ended, keep its row, with valid_to."
+                )
+                raise InputError(f"inputs/registers/{self.listed_in}", None, problem)
+
     def _add(self, spelling: str, name: str) -> None:
         if not spelling.strip():
             return
@@ -66,16 +84,16 @@ class Names:
         return f"{self.what} {quoted(text)} is not in {self.listed_in}.{advice}"
 
 
-def require_names(listed: Names, result: str, *columns: pd.Series) -> None:
-    """Names in a final result must still be listed, to the letter."""
-    for name in sorted(set().union(*columns) - {"", *listed.names}):
-        now = listed.get(name)
-        change = f"is now spelt {quoted(now)}" if now else "is no longer listed"
-        advice = "Put the name back as it was." + " Other spellings go under aliases." * (
-            listed.what == "DIC"
-        )
-        raise InputError(
-            f"inputs/registers/{listed.listed_in}",
-            None,
-            f"{listed.what} {quoted(name)} is in {result}, and {change}. {advice}",
-        )
+def aliases_in(rows: pd.DataFrame, name: str, column: str = "aliases") -> dict[str, str]:
+    """Each alias in a register's column, with the name that it stands for."""
+    rows = rows[rows[column] != ""]
+    pairs = rows.assign(alias=rows[column].map(lambda text: re.split(r"[;|]", text))).explode("alias")
+    pairs = pairs.assign(alias=pairs["alias"].astype("str").str.strip()).drop_duplicates([name, "alias"])
+    pairs = pairs[pairs["alias"] != ""]
+    owner = pairs[name].map(fold)
+    refuse_rows(
+        pairs,
+        owner != owner.groupby(pairs["alias"].to_numpy()).transform("first"),
+        lambda row: f"another {name.replace('dic', 'DIC')} has the alias {quoted(row.alias)}. Keep one.",
+    )
+    return dict(zip(pairs["alias"], pairs[name], strict=True))

@@ -1,6 +1,6 @@
 """Who pays: the DICs, and the zones and regions that they lie in."""
 
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePosixPath
@@ -8,11 +8,12 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.registers.names import Names
+from poc_pipeline.periods import Period
+from poc_pipeline.registers.dated import VALIDITY, rows_for
+from poc_pipeline.registers.names import Names, aliases_in
 from poc_pipeline.tabular.model import Column, Kind, Register
-from poc_pipeline.tabular.rows import quoted
 from poc_pipeline.tabular.spelling import fold
-from poc_pipeline.tabular.validity import refuse_reversed, refuse_rows
+from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 INJECTION = "injection"
 WITHDRAWAL = "withdrawal"
@@ -27,8 +28,15 @@ ZONES = Register(
         Column(
             "billed_with", Kind.TEXT, "The zone that takes its charge while it has no MW.", required=False
         ),
+        Column(
+            "aliases", Kind.TEXT, "The zone's other or earlier names, separated by ; or |.", required=False
+        ),
+        Column(
+            "region_aliases", Kind.TEXT, "The same for its region. One row of it is enough.", required=False
+        ),
+        *VALIDITY,
     ),
-    key=("zone",),
+    key=("zone", "valid_from"),
 )
 
 DICS = Register(
@@ -41,7 +49,11 @@ DICS = Register(
         ),
         Column("zone", Kind.TEXT, "Its zone, if that has another name.", required=False),
         Column(
-            "aliases", Kind.TEXT, "Other spellings, separated by ; or |.", required=False, aliases=("alias",)
+            "aliases",
+            Kind.TEXT,
+            "Other or earlier names, separated by ; or |.",
+            required=False,
+            aliases=("alias",),
         ),
         Column("embedded_in", Kind.TEXT, "The state in whose network it lies.", required=False),
         Column(
@@ -60,16 +72,22 @@ DICS = Register(
         Column("exempt_from", Kind.DATE, "The first day of a solar exemption.", required=False),
         Column("exempt_until", Kind.DATE, "The last day of the exemption.", required=False),
         Column("state_loss_pct", Kind.NUMBER, "A state's own loss.", required=False, minimum=0, maximum=99),
+        *VALIDITY,
+        Column(
+            "successor", Kind.TEXT, "The DIC that takes over all that is its after valid_to.", required=False
+        ),
     ),
-    key=("dic",),
+    key=("dic", "valid_from"),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Parties:
-    """`dics` is indexed by DIC and `zones` by zone. Every name in them is spelt as it is listed.
+    """The parties of one period. `dics` is indexed by DIC and `zones` by zone, each spelt as it is listed.
 
-    Beyond its register's columns a DIC has a `region`, and a `state`: the one it is embedded in, or itself.
+    Beyond its register's columns a DIC has a `region`; a `state`, the one it is embedded in or itself; and a
+    `home_state`, which is the one it is located in if it has that. A DIC that has merged into another is not
+    in `dics`. `successors` has it, and `dic_names` takes its names for its successor's.
     """
 
     dics: pd.DataFrame
@@ -77,29 +95,45 @@ class Parties:
     dic_names: Names
     zone_names: Names
     region_names: Names
+    # With the DICs that have merged under their own names, for what does not pass to a successor.
+    listed_dic_names: Names
+    successors: Mapping[str, str]
+    period: Period | None
 
     @classmethod
-    def of(cls, dics: pd.DataFrame, zones: pd.DataFrame) -> "Parties":
-        zone_names = Names("Zone", file_of(zones, ZONES), zones["zone"])
-        regions = {fold(region): region for region in reversed(zones["region"].tolist())}
-        region_names = Names("Region", file_of(zones, ZONES), sorted(regions.values()))
-        zones = zones.assign(
-            region=region_names.resolve(zones, "region"), billed_with=zone_names.resolve(zones, "billed_with")
-        ).set_index("zone", drop=False)
-        dic_names = Names("DIC", file_of(dics, DICS), dics["dic"], aliases_of(dics))
-        dics = dics.assign(zone=dics["zone"].where(dics["zone"] != "", dics["dic"]))
-        dics = dics.assign(
-            zone=zone_names.resolve(dics, "zone"),
-            embedded_in=dic_names.resolve(dics, "embedded_in"),
-            located_in=dic_names.resolve(dics, "located_in"),
-        )
+    def of(cls, dics: pd.DataFrame, zones: pd.DataFrame, period: Period | None = None) -> "Parties":
+        zones, zone_names, region_names = _zones(zones, period)
+        aliases = aliases_in(dics, "dic")
+        dics = rows_for(dics, ["dic"], period, or_nearest=True)
+        listed = Names("DIC", file_of(dics, DICS), dics["dic"], aliases)
+        dics = dics.assign(zone=_zone_or_namesake(dics, zone_names, aliases))
+        dics = dics.assign(zone=zone_names.resolve(dics, "zone"), successor=listed.resolve(dics, "successor"))
+        successors = _successors(dics)
+        zone_of = dics.set_index("dic")["zone"]
+        # What a merged DIC's zone is charged goes with it, unless the register says otherwise.
+        taken_over = {zone_of[old]: zone_of[new] for old, new in successors.items()}
+        billed_with = zones["billed_with"].where(zones["billed_with"] != "", zones["zone"].map(taken_over))
+        zones = zones.assign(billed_with=billed_with.fillna("").astype("str"))
+        dics = dics[~dics["dic"].isin(successors)]
+        passed_on = {alias: successors.get(listed.find(dic), dic) for alias, dic in aliases.items()}
+        dic_names = Names("DIC", listed.listed_in, dics["dic"], passed_on | successors)
+        dics = dics.assign(**{name: dic_names.resolve(dics, name) for name in ("embedded_in", "located_in")})
         _refuse_contradictions(dics)
+        state = dics["embedded_in"].where(dics["embedded_in"] != "", dics["dic"])
         dics = dics.assign(
             region=dics["zone"].map(zones["region"]),
-            state=dics["embedded_in"].where(dics["embedded_in"] != "", dics["dic"]),
-        ).set_index("dic", drop=False)
-        by_name = (frame.rename_axis(None).sort_index() for frame in (dics, zones))
-        return cls(next(by_name), next(by_name), dic_names, zone_names, region_names)
+            state=state,
+            home_state=dics["located_in"].where(dics["located_in"] != "", state),
+        )
+        dics = dics.set_index("dic", drop=False).rename_axis(None).sort_index()
+        return cls(dics, zones, dic_names, zone_names, region_names, listed, successors, period)
+
+    def renamed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A stored table, with its DICs, zones and regions under today's names."""
+        names = {"dic": self.dic_names, "zone": self.zone_names, "region": self.region_names}
+        return table.assign(
+            **{column: names[column].renamed(table[column]) for column in names if column in table}
+        )
 
     def zone_sides(self) -> pd.DataFrame:
         """zone, region, side: both sides of every zone."""
@@ -107,7 +141,8 @@ class Parties:
 
     def dic_names_and(self, other: str) -> Names:
         """For a register that also has rows for something else, such as the whole country."""
-        return Names("DIC", self.dic_names.listed_in, [*self.dics.index, other], aliases_of(self.dics))
+        listed = self.listed_dic_names
+        return Names("DIC", listed.listed_in, [*listed.names, other], listed.aliases)
 
     def exempt(self, dics: pd.Series, days: np.ndarray) -> np.ndarray:
         """For each of these DICs and days, whether it is exempt. A blank name is not."""
@@ -134,16 +169,46 @@ def file_of(frame: pd.DataFrame, register: Register) -> str:
     return PurePosixPath(frame["source_file"].iloc[0]).name if len(frame) else f"{register.name}.csv"
 
 
-def aliases_of(dics: pd.DataFrame) -> dict[str, str]:
-    pairs = dics.assign(alias=dics["aliases"].map(lambda text: re.split(r"[;|]", text))).explode("alias")
-    pairs = pairs.assign(alias=pairs["alias"].astype("str").str.strip()).drop_duplicates(["dic", "alias"])
-    pairs = pairs[pairs["alias"] != ""]
-    refuse_rows(
-        pairs,
-        pairs.duplicated("alias"),
-        lambda row: f"another DIC has the alias {quoted(row.alias)}. Keep one.",
+def _zones(zones: pd.DataFrame, period: Period | None) -> tuple[pd.DataFrame, Names, Names]:
+    """The zones, their names and their regions' names."""
+    file = file_of(zones, ZONES)
+    aliases = aliases_in(zones, "zone")
+    region_aliases = aliases_in(zones, "region", "region_aliases")
+    zones = rows_for(zones, ["zone"], period, or_nearest=True)
+    zone_names = Names("Zone", file, zones["zone"], aliases)
+    former = set(map(fold, region_aliases))
+    spellings = {fold(region): region for region in reversed([*zones["region"], *region_aliases.values()])}
+    regions = sorted(
+        region for key, region in spellings.items() if key not in former or region in region_aliases.values()
     )
-    return dict(zip(pairs["alias"], pairs["dic"], strict=True))
+    region_names = Names("Region", file, regions, region_aliases)
+    zones = zones.assign(
+        region=region_names.resolve(zones, "region"), billed_with=zone_names.resolve(zones, "billed_with")
+    )
+    return zones.set_index("zone", drop=False).rename_axis(None).sort_index(), zone_names, region_names
+
+
+def _zone_or_namesake(dics: pd.DataFrame, zone_names: Names, aliases: Mapping[str, str]) -> pd.Series:
+    """A blank zone is the one with the DIC's name, which may be a name that the DIC has since changed."""
+    by_old_name = {fold(dic): alias for alias, dic in aliases.items() if zone_names.get(alias)}
+    namesakes = [dic if zone_names.get(dic) else by_old_name.get(fold(dic), dic) for dic in dics["dic"]]
+    return dics["zone"].where(dics["zone"] != "", namesakes)
+
+
+def _successors(dics: pd.DataFrame) -> dict[str, str]:
+    """Each DIC that has ended and has a successor, with the last in its line."""
+    refuse_blank(dics, "valid_to", dics["successor"] != "", "a successor takes over after that day")
+    merged = dics[dics["has_ended"] & (dics["successor"] != "")]
+    following = dict(zip(merged["dic"], merged["successor"], strict=True))
+    successors = following
+    for _ in following:
+        successors = {old: following.get(new, new) for old, new in successors.items()}
+    refuse_rows(
+        merged,
+        merged["dic"].map(successors).isin(following),
+        lambda row: f"the successors of {row.dic} lead round in a circle. One of them must go on.",
+    )
+    return successors
 
 
 def _refuse_contradictions(dics: pd.DataFrame) -> None:
@@ -152,6 +217,13 @@ def _refuse_contradictions(dics: pd.DataFrame) -> None:
         dics,
         (dics["embedded_in"] != "") & (~dics["embedded_in"].isin(states) | (dics["kind"] == "state")),
         lambda row: "embedded_in is for a generator or a consumer, and must name a DIC of kind state.",
+    )
+    stands_alone = dics.loc[(dics["embedded_in"] == "") & (dics["located_in"] == ""), "dic"]
+    refuse_rows(
+        dics,
+        (dics["located_in"] != "")
+        & (~dics["located_in"].isin(states[states.isin(stands_alone)]) | (dics["embedded_in"] != "")),
+        lambda row: "located_in must name another DIC of kind state, and cannot go with embedded_in.",
     )
     refuse_rows(
         dics,

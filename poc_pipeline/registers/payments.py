@@ -69,7 +69,7 @@ def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> p
 def waivers_in(waivers: pd.DataFrame, parties: Parties, month: Period) -> pd.DataFrame:
     """The rows that hold for a month."""
     refuse_reversed(waivers, "first_month", "last_month")
-    waivers = waivers.assign(dic=parties.dic_names.resolve(waivers, "dic"))
+    waivers = waivers.assign(dic=parties.listed_dic_names.resolve(waivers, "dic"))
     own = waivers[
         in_force(waivers["first_month"], waivers["last_month"], days_between(month.start, month.stop))[:, 0]
     ]

@@ -1,5 +1,6 @@
 """What a study needs beside its case."""
 
+from poc_pipeline.registers.dated import VALIDITY
 from poc_pipeline.registers.parties import SIDES
 from poc_pipeline.tabular.model import Column, Kind, Register
 
@@ -17,8 +18,11 @@ BUS_MAP = Register(
         Column("side", Kind.TEXT, "Blank maps both sides of the bus.", required=False, choices=SIDES),
         Column("zone", Kind.TEXT, "As in zones."),
         Column("dic", Kind.TEXT, "The generator, where a zone holds several.", required=False),
+        *VALIDITY,
     ),
 )
+# What a row of the bus map selects. Of two rows that select the same, the later date holds.
+BUS_SELECTORS = ("bus", "last_bus", "case_area", "case_zone", "case_owner", "side")
 
 BUS_LOCATIONS = Register(
     "bus_locations",

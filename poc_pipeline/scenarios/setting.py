@@ -13,6 +13,8 @@ from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
+from poc_pipeline.registers.dated import rows_for
+from poc_pipeline.registers.studies import BUS_SELECTORS
 from poc_pipeline.scenarios.line_costs import LINE_COSTS, Costs, flat_costs, matched_costs, without_links
 from poc_pipeline.scenarios.places import STUDY_BUS_MAP, UNMAPPED, Places, places_from_case, places_from_map
 from poc_pipeline.sources import Source
@@ -51,7 +53,9 @@ class Preparer:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self._bus_map = setting.bus_map and read_register(setting.bus_map, STUDY_BUS_MAP)
+        self._bus_map = setting.bus_map and rows_for(
+            read_register(setting.bus_map, STUDY_BUS_MAP), BUS_SELECTORS, None
+        ).reset_index(drop=True)
         self._cost_rows = setting.line_costs and read_register(setting.line_costs, LINE_COSTS)
         self._last: Solution | None = None
         self._matched: tuple[Case, Places, Costs] | None = None

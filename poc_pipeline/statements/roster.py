@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from poc_pipeline.errors import UsageError, did_you_mean
-from poc_pipeline.registers.names import Names
-from poc_pipeline.registers.parties import DICS, aliases_of, file_of
+from poc_pipeline.registers.names import Names, aliases_in
+from poc_pipeline.registers.parties import DICS, file_of
 from poc_pipeline.sources import Source
 from poc_pipeline.statements.model import Statement
 from poc_pipeline.tabular.model import Register
@@ -54,10 +54,10 @@ class Roster:
     @classmethod
     def of(cls, statements: list[Statement], dics: pd.DataFrame) -> "Roster":
         """A name that `dics` does not list keeps the spelling of the latest statement."""
-        listed = Names("DIC", file_of(dics, DICS), dics["dic"], aliases_of(dics))
+        listed = Names("DIC", file_of(dics, DICS), dics["dic"], aliases_in(dics, "dic"))
         written = dict.fromkeys(row.dic for statement in reversed(statements) for row in statement.rows)
         unlisted = {fold(text): text for text in reversed(written) if listed.get(text) is None}
-        names = Names("DIC", listed.listed_in, [*listed.names, *unlisted.values()], aliases_of(dics))
+        names = Names("DIC", listed.listed_in, [*listed.names, *unlisted.values()], aliases_in(dics, "dic"))
         name_of = {text: names.find(text) for text in written}
         renamed = [
             replace(each, rows=tuple(replace(row, dic=name_of[row.dic]) for row in each.rows))

@@ -45,6 +45,9 @@ def own_copy(corrected, tmp_path):
 def under_2020(tmp_path_factory):
     """With a waiver and a late generator. Read only."""
     root = MeteredRoot(tmp_path_factory.mktemp("2020") / "root", settings='rules = "2020"')
+    # As the first release billed it.
+    for name in ("costs.by_days", "costs.late_generator_pays", "components.untied_pay_usage"):
+        root.set_parameter(name, "false")
     root.write("waivers", "dic,waiver_pct\nPlains,10\n")
     root.add("zones", "Late,North,")
     root.add("dics", "Late,generator,,,01-01-2020,")

@@ -1,7 +1,6 @@
 """The worked example with real meter files, and with DICs whose names could be mistaken for code."""
 
 import copy
-import json
 import shutil
 
 import numpy as np
@@ -10,9 +9,9 @@ from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.planning import has_files
 from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.billing.small_root import SmallRoot
-from poc_pipeline_tests.support import poc
 
 HILL, PLAINS, COAST = "=1+1", "<b>x</b>", "../x"
 # Each Wh is 4 MWh, so these are 496 MW against 500 of access, 288 against 250, and 192 against 150.
@@ -27,6 +26,8 @@ _WEEKLY = ("meter_readings", "location_energy", "account_energy")
 
 
 class MeteredRoot(SmallRoot):
+    steps = catalog()
+
     def __init__(self, path, start="2019-06-01", end="2019-06-30", settings=""):
         super().__init__(path, start, end, settings)
         (path / "inputs/registers/levels.csv").unlink()
@@ -46,7 +47,10 @@ class MeteredRoot(SmallRoot):
 
     def run(self):
         root, steps = self.root, catalog()
-        work = [(steps.steps[name], week) for week in root.periods(Cadence.WEEK) for name in _WEEKLY]
+        weeks = [
+            week for week in root.periods(Cadence.WEEK) if has_files(steps, LiveInputs(root, steps), week)
+        ]
+        work = [(steps.steps[name], week) for week in weeks for name in _WEEKLY]
         for month in root.periods(Cadence.MONTH):
             for period in (month.within(Cadence.QUARTER), month):
                 own = steps.of_cadence(period.cadence)
@@ -60,14 +64,6 @@ class MeteredRoot(SmallRoot):
         other = copy.copy(self)
         other.path = shutil.copytree(self.path, path)
         return other
-
-    def poc(self, *arguments):
-        return poc(*arguments, "--data", self.path)
-
-    def json(self, *arguments):
-        outcome = self.poc(*arguments, "--json")
-        assert outcome.status == 0, outcome.err
-        return json.loads(outcome.out)
 
 
 def nodes(entry, kind=None):

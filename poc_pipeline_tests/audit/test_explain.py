@@ -88,9 +88,15 @@ def test_a_correction_names_its_bill_and_the_inputs_that_changed(corrected):
 def test_part_3_lists_the_ledger_entries_that_it_clears(corrected):
     bill = corrected.json("explain", COAST, "2019-07")
     causes = {node["cause"]: node["value"] for node in nodes(line_of(bill, "true_up"), "cause")}
-    assert causes["mtc_difference"] == (252_000_000 - 240_000_000) // 12 * 100
+    assert causes["deviation"] < 0
     arrears = line_of(bill, "ytc_arrears")
-    assert arrears["amount_paise"] == 100_000_00
+    assert {node["cause"]: node["value"] for node in nodes(arrears, "cause")}["revised_ytc"] == 100_000_00
+    changes = {node["value"] for node in nodes(corrected.json("explain", COAST, "2019-07"), "ledger_entry")}
+    ledger = corrected.table("ledger", "2019-07-01").query(
+        "cause == 'mtc_difference' and corrects_month.notna()"
+    )
+    assert ledger["amount_paise"].sum() == (252_000_000 - 240_000_000) // 12 * 100
+    assert ledger.set_index("dic").at[COAST, "amount_paise"] in changes
     assert nodes(arrears, "ytc_order")[0]["input"]["line"] == 3
 
 
@@ -128,7 +134,7 @@ def test_the_2020_rules_with_a_waiver_and_a_late_generator(under_2020):
     bills = {dic: under_2020.json("explain", dic, "2019-06") for dic in (PLAINS, "Late")}
     for bill in bills.values():
         assert_adds_up(bill)
-        assert all("unconfirmed" in line["marks"] for line in bill["parts"])
+        assert all(line["basis"] in line["marks"] for line in bill["parts"])
     assert cited_line(under_2020, nodes(bills[PLAINS], "waiver")[0]) == f"{PLAINS},10"
     # Line A costs two thirds of Rs 10 crore, and is loaded beyond its SIL. This DIC draws 300 of its 500 MW.
     (paid,) = nodes(line_of(bills[PLAINS], "ac_ubc"), "network_line")

@@ -1,6 +1,7 @@
 """The worked example's data root, which tests change and run without Dagster."""
 
 import copy
+import json
 import re
 import shutil
 from dataclasses import replace
@@ -17,6 +18,7 @@ from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline_tests.support import poc
 
 # Hill feeds Plains over line A, and Coast over A and B. No resistance, so flows can be worked by hand.
 CASE = """function mpc = three
@@ -85,9 +87,10 @@ def _steady_energy(build):
         pd.merge_asof(blocks, own, left_on="block_start", right_on="start").dropna(subset="mw")
         for _, own in levels.groupby("entity")
     )
-    return rows.assign(
+    rows = rows.assign(
         region="North", kind="entity", exempt=False, location=rows["entity"], mwh=rows["mw"] / 4
     )
+    return {"account_energy": rows, "missing_accounts": pd.DataFrame()}
 
 
 # Meter files have their own tests, and a year of them would be slow.
@@ -97,6 +100,8 @@ _GROUPS = ("study", "rates", "billing")
 
 
 class SmallRoot:
+    steps = STEPS
+
     def __init__(self, path, start="2019-04-01", end="2019-04-30", settings=""):
         self.path = path
         (path / "inputs/registers").mkdir(parents=True)
@@ -114,8 +119,11 @@ class SmallRoot:
 
     def _add_periods(self):
         quarters = self.root.periods(Cadence.QUARTER)
-        rows = (f"{quarter.key},{dic},{mw}\n" for quarter in quarters for dic, mw in APPROVED_MW.items())
-        self.write("approved_overrides", "quarter,dic,approved_mw\n" + "".join(rows))
+        overrides = self.path / "inputs/registers/approved_overrides.csv"
+        text = overrides.read_text() if overrides.exists() else "quarter,dic,approved_mw\n"
+        new = [quarter for quarter in quarters if quarter.key not in text]
+        rows = (f"{quarter.key},{dic},{mw}\n" for quarter in new for dic, mw in APPROVED_MW.items())
+        self.write("approved_overrides", text + "".join(rows))
         for period in quarters + self.root.periods(Cadence.MONTH):
             self.case_path(period.label).parent.mkdir(parents=True, exist_ok=True)
             self.case_path(period.label).write_text(CASE)
@@ -133,6 +141,26 @@ class SmallRoot:
     def add(self, register, *rows):
         with (self.path / f"inputs/registers/{register}.csv").open("a") as file:
             file.writelines(f"{row}\n" for row in rows)
+
+    def add_column(self, register, *names):
+        header, *rows = (self.path / f"inputs/registers/{register}.csv").read_text().splitlines()
+        self.write(
+            register,
+            "".join(
+                f"{line}\n"
+                for line in [",".join([header, *names]), *(row + "," * len(names) for row in rows)]
+            ),
+        )
+
+    def poc(self, *arguments):
+        energy = self.steps.steps[_ENERGY.name]
+        with mock.patch.dict(catalog().steps, {energy.name: energy}):
+            return poc(*arguments, "--data", self.path)
+
+    def json(self, *arguments):
+        outcome = self.poc(*arguments, "--json")
+        assert outcome.status == 0, outcome.err
+        return json.loads(outcome.out)
 
     def edit(self, register, old, new):
         text = (self.path / f"inputs/registers/{register}.csv").read_text()

@@ -29,6 +29,8 @@ def random_year(path, rules, seed):
         return f"{pick.randint(1, most * 100) / 100:.2f}"
 
     root = SmallRoot(path, "2019-04-01", "2020-03-31", f'rules = "{rules}"')
+    # Twelve twelfths are the YTC to the paisa. Days are rounded month by month.
+    root.set_parameter("costs.by_days", "false")
     yearly_rs = {"Line A": "960000000.00", "Line B": "240000000.00"}
     for number, (kind, cells) in enumerate(KINDS.items()):
         yearly_rs[kind] = rupees(10**8)

@@ -47,9 +47,8 @@ def test_a_corrected_ytc_falls_due_once_and_not_again_a_quarter_later(issued, dr
     issued.edit("assets", "240000000", "252000000")
     issued.run()
     assert stored_bytes(issued, JUNE) == before
-    extra_paise = sum(issued.amounts("true_up", JULY).values()) - sum(
-        drafts.amounts("true_up", JULY).values()
-    )
+    extra_paise = sum(issued.amounts("ytc_arrears", JULY).values())
+    assert issued.amounts("true_up", JULY) == drafts.amounts("true_up", JULY)
     assert extra_paise == issued.table("recovery", JULY)["revisions_paise"].item() == 100_000_000
 
     issued.issue(JULY)

@@ -3,7 +3,6 @@
 import pytest
 
 from poc_pipeline.errors import PocError
-from poc_pipeline_tests.billing.small_root import SmallRoot
 from poc_pipeline_tests.support import poc
 
 JUNE, JULY = "2019-06-01", "2019-07-01"
@@ -15,29 +14,16 @@ def change_settings(root, old, new):
     settings.write_text(settings.read_text().replace(old, new))
 
 
-@pytest.mark.parametrize(
-    ("register", "old", "new", "message"),
-    [
-        ("dics", "Coast,", "COAST,", 'dics.csv: DIC "Coast" is in the notified rates of 2019-Q2.*"COAST"'),
-        ("zones", "Plains,", "PLAINS,", 'zones.csv: Zone "Plains" is in the notified rates'),
-        ("zones", "North", "NORTH", 'zones.csv: Region "North" is in the notified rates'),
-    ],
-)
-def test_a_name_in_the_rates_cannot_be_spelt_anew(issued, register, old, new, message):
-    issued.edit(register, old, new)
-    with pytest.raises(PocError, match=message):
-        issued.run()
+@pytest.mark.parametrize(("register", "old"), [("dics", "Coast,"), ("zones", "Plains,"), ("zones", "North")])
+def test_a_name_in_the_rates_can_be_spelt_anew(issued, drafts, register, old):
+    issued.edit(register, old, old.upper())
+    assert (
+        issued.run().table("bills", JULY)["amount_paise"].tolist()
+        == drafts.table("bills", JULY)["amount_paise"].tolist()
+    )
 
 
-def test_nor_can_a_name_on_an_issued_bill_under_rules_with_no_rates(tmp_path):
-    root = SmallRoot(tmp_path / "root", "2021-04-01", "2021-05-31").run()
-    root.issue("2021-04")
-    root.edit("dics", "Coast,", "COAST,")
-    with pytest.raises(PocError, match='DIC "Coast" is in issued bills'):
-        root.run()
-
-
-def test_a_name_that_is_only_in_drafts_can(drafts, tmp_path):
+def test_so_can_a_name_that_is_only_in_drafts(drafts, tmp_path):
     root = drafts.copy(tmp_path / "root")
     root.edit("dics", "Coast,", "COAST,")
     assert root.run().amounts("poc", JULY)["COAST"] == drafts.amounts("poc", JULY)["Coast"]

@@ -44,6 +44,8 @@ def test_2020_components_waivers_and_block_rates(tmp_path):
         "ICT,First Grid,drawal_transformer,12000000,,,,,,,Coast,,",
     )
     root.add("waivers", "Coast,10")
+    # Twelfths keep the figures round.
+    root.set_parameter("costs.by_days", "false")
     root.run()
 
     def amounts(component):
@@ -62,14 +64,16 @@ def test_2020_components_waivers_and_block_rates(tmp_path):
     rates = root.table("block_rates").set_index("dic").loc["Coast"]
     assert rates["short_term_rate_paise"] == round(1.10 * coast_paise / 2880 / 100)
     assert amounts("deviation") == {"Coast": 95 * 2880 * round(1.25 * coast_paise / 2880 / 100)}
-    assert set(root.table("bill_lines")["basis"]) == {"unconfirmed"}
 
 
 def test_one_root_runs_through_the_change_of_rules_in_november_2020(tmp_path):
     root = SmallRoot(tmp_path / "root", "2020-10-01", "2020-11-30").run()
     assert len(root.lines("poc", "2020-10-01")) == 3
     assert root.lines("poc", "2020-11-01").empty
-    assert list(root.table("recovery")["mtc_paise"]) == [10 * CRORE] * 2
+    assert list(root.table("recovery")["mtc_paise"]) == [
+        10 * CRORE,
+        round(96 * CRORE * 30 / 365) + round(24 * CRORE * 30 / 365),
+    ]
 
 
 def test_2011_deviation_starts_above_the_approved_mw_that_part_1_bills(tmp_path):

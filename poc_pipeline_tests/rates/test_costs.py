@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.rates.costs import arrears, monthly_charge_paise, with_payers
+from poc_pipeline.rates.costs import CostRules, arrears, asset_charges, with_payers
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
 from poc_pipeline_tests.rates.registers import parties, register
 
@@ -17,7 +17,11 @@ def costs(asset, *revisions):
     header = "asset,licensee,kind,ytc_rs,in_service_from,in_service_until,billed_to"
     assets = checked_assets(register(ASSETS, header, asset), parties())
     orders = register(YTC_REVISIONS, "asset,notified_on,effective_from,ytc_rs", *revisions)
-    return with_payers(assets, None, hvdc_apart=True), checked_revisions(orders, assets)
+    return with_payers(assets, parties(), None, hvdc_apart=True), checked_revisions(orders, assets)
+
+
+def monthly_charge_paise(assets, revisions, month, known_on):
+    return asset_charges(assets, revisions, month, known_on, CostRules())["mtc_paise"]
 
 
 @settings(max_examples=30)
@@ -40,9 +44,9 @@ def test_a_part_month_goes_by_days():
 
 def test_a_later_order_overrules_an_earlier_one_and_brings_its_own_arrears():
     both = costs("A,L,substation,1200,,,", "A,10-06-2019,16-04-2019,2400", "A,10-07-2019,01-05-2019,600")
-    assert arrears(*both, APRIL.shifted(1)).empty
-    assert list(arrears(*both, APRIL.shifted(2))["due_paise"]) == [5000, 10000]
-    assert list(arrears(*both, APRIL.shifted(3))["due_paise"]) == [-15000, -15000]
+    assert arrears(*both, APRIL.shifted(1), lambda _: CostRules()).empty
+    assert list(arrears(*both, APRIL.shifted(2), lambda _: CostRules())["due_paise"]) == [5000, 10000]
+    assert list(arrears(*both, APRIL.shifted(3), lambda _: CostRules())["due_paise"]) == [-15000, -15000]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.rates.access import Access
-from poc_pipeline.rates.components import share_components, sharing_mw
+from poc_pipeline.rates.components import PoolKey, share_components, sharing_mw
 from poc_pipeline.working.terms import Term
 from poc_pipeline_tests.rates.registers import contracts, parties
 from poc_pipeline_tests.support import shared
@@ -27,7 +27,7 @@ def errors_rs():
     sharers = sharing_mw(Access(held, dics, [Period(date(2023, 1, 1), Cadence.MONTH)]))
     pools = {(name, ""): int(rows[name].sum()) * 100 for name in ("nc_re", "nc_hvdc")}
     pools |= {("rc", region): int(rs) * 100 for region, rs in rows.groupby("region")["rc"].sum().items()}
-    pools = {key: Term("pool", value=paise) for key, paise in pools.items()}
+    pools = {PoolKey(*key): Term("pool", value=paise) for key, paise in pools.items()}
     ours = pd.DataFrame(share_components(pools, sharers)).pivot(
         index="dic", columns="component", values="amount_paise"
     )

@@ -1,12 +1,16 @@
 """The names that programs may rely on, one to a line."""
 
-import json
-
 import typer
 
 import poc_pipeline
+from poc_pipeline.audit.bills import find_bills
+from poc_pipeline.audit.diff import difference
+from poc_pipeline.audit.explain.bill import Explainer
+from poc_pipeline.audit.explain.document import explanation_json
+from poc_pipeline.audit.records import Records
 from poc_pipeline.cli.main import build_app
 from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.support import poc
 
 
@@ -51,11 +55,16 @@ def printed_names(root, first, second):
         table, name = column.split(".")
         values = poc("sql", f"SELECT DISTINCT {name} FROM {table} WHERE {name} != ''", "--data", root).table()
         names |= {f"stored {column} {value}" for value in values[name]}
-    for dic in poc("sql", "SELECT DISTINCT dic FROM bills", "--data", root).table()["dic"]:
-        for arguments in (("explain", first), ("explain", second), ("diff", first, second)):
-            outcome = poc(arguments[0], dic, *arguments[1:], "--json", "--data", root)
-            assert outcome.status == 0, outcome.err
-            names |= {f"json {arguments[0]} {key}" for key in _keys(json.loads(outcome.out))}
+    opened = DataRoot.open(root)
+    records = Records(opened.store)
+    months = [find_bills(opened, records, month) for month in (first, second)]
+    # As the commands print them, but with each revision read once for all the bills.
+    for dic in months[1].lines["dic"].unique():
+        trees = [
+            ("explain", explanation_json(opened, bills, Explainer(bills).bill(dic), None)) for bills in months
+        ]
+        trees.append(("diff", difference(dic, *months, 10).as_json()))
+        names |= {f"json {command} {key}" for command, tree in trees for key in _keys(tree)}
     return names
 
 

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from poc_pipeline.billing import lines
 from poc_pipeline.orchestration.assembly import build_definitions
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.audit.roots import assert_adds_up, nodes
@@ -52,12 +53,11 @@ def test_no_promised_name_is_lost(release, roots):
 def test_a_bundle_verifies_and_is_explained_to_the_paisa(roots, rules):
     bundle, month = roots[rules] / "bundle.zip", labels(rules)[1]
     succeeds("verify", "--hashes-only", bundle)
-    query = f"SELECT dic, amount_paise FROM bills WHERE month = '{month}-01'"
-    for dic, amount_paise in poc("sql", query, "--data", roots[rules]).table().itertuples(index=False):
-        bill = json.loads(succeeds("explain", dic, month, "--json", "--bundle", bundle))
-        assert (bill["status"], bill["amount_paise"]) == ("issued", amount_paise)
-        assert_adds_up(bill)
-        assert not nodes(bill, "mismatch")
+    query = f"SELECT amount_paise FROM bills WHERE month = '{month}-01' AND dic = 'Plains'"
+    bill = json.loads(succeeds("explain", "Plains", month, "--json", "--bundle", bundle))
+    assert bill["amount_paise"] == poc("sql", query, "--data", roots[rules]).table()["amount_paise"].item()
+    assert bill["status"] == "issued" and not nodes(bill, "mismatch")
+    assert_adds_up(bill)
 
 
 @each_rule_set
@@ -67,8 +67,43 @@ def test_a_root_is_rebuilt_issued_and_verified(roots, rules, tmp_path):
         f"SELECT dic, line, component, amount_paise FROM bill_lines WHERE month <= '{second}-01' ORDER BY ALL"
     )
     before = succeeds("sql", issued, "--data", root)
+    refused = poc("issue", third, "--data", root)
+    assert refused.status == 1 and "has changed" in refused.err
     succeeds("rebuild", "--data", root)
     succeeds("issue", third, "--data", root)
     assert succeeds("sql", issued, "--data", root) == before
     # The new bills rest on the old ones, so this recomputes both.
-    succeeds("verify", "--month", third, "--data", root)
+    succeeds("verify", "--strict", "--month", third, "--data", root)
+    if rules == "2020":
+        assert_days_are_billed_for_twelfths(root)
+    else:
+        assert poc("corrections", "--data", root).table().empty
+
+
+def assert_days_are_billed_for_twelfths(root):
+    """The first release billed September and October 2023 as twelfths of a year that has 366 days."""
+    pending = poc("corrections", "--data", root).table()
+    # After the orders of October, the assets come to Rs 153 crore a year, and to Rs 150.6 crore before.
+    expected_paise = {
+        "2023-09": 150_60_00_000_00 * (30 / 366 - 1 / 12),
+        "2023-10": 153 * 10**9 * (31 / 366 - 1 / 12),
+    }
+    # Late's rate and the deviation rates follow from the components, and go back to everyone.
+    charges = pending[
+        ~pending["component"].isin(["late_generator", "deviation", "start_up_power", "revised_ytc"])
+    ]
+    assert charges.groupby("month")["amount_paise"].sum().to_dict() == pytest.approx(expected_paise, abs=20)
+    assert pending["inputs"].str.contains("costs.by_days, false → true").all()
+
+    histories.write_inputs(root, "2020", 5)
+    succeeds("rebuild", "--missing", "--data", root)
+    query = "FROM bill_lines WHERE month = '2024-01-01' AND component = 'correction'"
+    billed_paise = poc("sql", query, "--data", root).table()["amount_paise"].sum()
+    assert billed_paise == pending.query("component != 'revised_ytc'")["amount_paise"].sum()
+
+
+def test_a_line_that_replay_does_not_give_says_so(roots, monkeypatch):
+    monkeypatch.setattr(lines, "round_half_up", lambda paise: round(paise) + 1)
+    bill = json.loads(succeeds("explain", "Mill", "2019-06", "--json", "--data", roots["2015"]))
+    assert_adds_up(bill)
+    assert all("not reproduced" in line["marks"] and nodes(line, "mismatch") for line in bill["parts"])

@@ -76,7 +76,9 @@ class FixedInputs(LiveInputs):
         return ParameterRead(**asdict(self.root.settings.rules.ruling(name, day)))
 
     def revision(self, step, period):
-        if step.name in self.frozen or not self.root.includes(period):
+        # The last release kept no pool_payers, which a month's arrears need from the months before it.
+        lacks_payers = step.name == "assessed_lines" and period.start == self.root.settings.start
+        if (step.name in self.frozen and not lacks_payers) or not self.root.includes(period):
             return self.store.current(step.name, period.start)
         if (step.name, period.start) not in self.remade:
             result = self.result(step, period)

@@ -7,9 +7,11 @@ import pandas as pd
 
 from poc_pipeline.audit.bills import Bills
 from poc_pipeline.audit.explain.blocks import block_label
+from poc_pipeline.audit.explain.evidence import files
 from poc_pipeline.audit.explain.meters import metered_mw
 from poc_pipeline.audit.explain.reader import WorkingReader
 from poc_pipeline.audit.tree import Node, remainder
+from poc_pipeline.billing.line_table import remarks_for
 from poc_pipeline.errors import UsageError
 from poc_pipeline.periods import BLOCK, IST, TIMEZONE, Period
 from poc_pipeline.rules.book import RULE_SET
@@ -40,7 +42,9 @@ class Explainer:
     def bill(self, dic: str, line: int | None = None) -> Node:
         """With a line or a block, the other lines are joined in one remainder."""
         bills = self._bills
-        lines = [self._reader.line(*bills.source_of(row)) for row in bills.lines_of(dic).itertuples()]
+        lines = [
+            self._reader.line(bills.source_of(row), row, row.term) for row in bills.lines_of(dic).itertuples()
+        ]
         if line is not None and line > len(lines):
             raise UsageError(f"There is no line {line}: the bill of {dic} has {counted(len(lines), 'line')}.")
         chosen = [node for node in (lines[line - 1 : line] if line else lines) if self._is_wanted(node)]
@@ -77,12 +81,19 @@ class Explainer:
         """A repair is shown even where nothing was billed, since it may have removed a deviation."""
         block = self._reader.block
         metering = self._bills.assessment.parent("deviations")
+        for remark in remarks_for(metering.revision.table("metering_gaps"), dic):
+            yield Node(
+                "remark", remark, resting_on=files(metering, "registers/missing_weeks", "The missing weeks")
+            )
         if block is None:
             counts = metering.table("metering_flags")
             for row in counts[counts["dic"] == dic].itertuples():
                 label = f"Its meters are flagged in {counted(row.blocks, 'block')}"
                 yield Node("metering_flag", label, marks=[row.flag], facts={"blocks": row.blocks})
-        elif not is_billed:
+        elif not is_billed and any(
+            week.period.start <= block.date() < week.period.stop
+            for week in metering.parents("account_energy")
+        ):
             metered = metered_mw(metering, self._reader.top, dic, None, block)
             yield Node(
                 "block",

@@ -52,16 +52,16 @@ class WorkingReader:
             "parameters": lambda record, names: parameters(record, *names),
             "files": files,
             "line": lambda record, dic, line: [
-                self.line(record, row_of(record.table(), dic=dic, line=line), line)
+                self.line(record, row_of(record.table(), dic=dic, line=line), line_name(dic, line))
             ],
             "changes": self._changes,
             "blocks": lambda record, **arguments: block_nodes(self, record, **arguments),
             "zone_charge": lambda record, **arguments: [zone_charge(record, self.top, **arguments)],
         }
 
-    def line(self, record: Record, line: Any, number: int) -> Node:
-        """A bill line, which has this number in the working of this revision."""
-        holder, working = named(record, line_name(line.dic, number))
+    def line(self, record: Record, line: Any, name: str) -> Node:
+        """A bill line, which has this name in the working of this revision."""
+        holder, working = named(record, name)
         if working.value != line.amount_paise:
             working = mismatch(holder)
         clause = Node("clause", line.clause, detail=_BASES[line.basis], marks=basis_marks(line.basis))

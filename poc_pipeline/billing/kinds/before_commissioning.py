@@ -13,7 +13,13 @@ from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL
 _CREDIT = Cause(
     "start_up", "Start-up power", "Start-up and infirm power, as a credit to a later pool", 90, POOL
 )
-_COMMON = {"topic": "start-up and infirm power", "basis": "source", "credited_as": _CREDIT, **METERED}
+_COMMON = {
+    "topic": "start-up and infirm power",
+    "basis": "source",
+    "basis_in_2020": "unconfirmed",
+    "credited_as": _CREDIT,
+    **METERED,
+}
 
 
 @charge("Start-up power", rank=30, **_COMMON)

@@ -27,6 +27,7 @@ def _shared(component: str, title: str, rank: int, topic: str, basis: str, **det
                 quantity=share.quantity,
                 total_quantity=share.total_quantity,
                 quantity_unit=share.quantity_unit,
+                side=share.side,
                 grounds=[working],
                 formula="share" if sharing else "",
                 factors={"share": working} if sharing else {},

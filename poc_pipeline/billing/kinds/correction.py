@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from poc_pipeline.billing.causes import PART_3
-from poc_pipeline.billing.kind import charge, components_where
+from poc_pipeline.billing.kind import charge
 from poc_pipeline.billing.ledger import Books
 from poc_pipeline.billing.line_table import line_title
 from poc_pipeline.billing.lines import Line
@@ -27,15 +27,11 @@ _KEY = ["corrects_month", "dic", "component"]
     effect=PART_3,
 )
 def correction(books: Books) -> Iterator[Line]:
-    assessed, lines = books.assessed.lines, books.booked.lines
-    is_correction = lines["corrects_month"].notna()
-    billed = lines.assign(component=lines["subject"].where(is_correction, lines["component"]))
-    billed = billed[billed["component"].isin(components_where(lambda kind: not kind.clears_ledger))]
-    differences = books.differences(assessed, billed, _KEY[1:])
+    differences = books.line_differences
     if differences.empty:
         return
-    now = _grouped(assessed, differences)
-    then = _grouped(billed, differences)
+    now = _grouped(books.assessed.lines, differences)
+    then = _grouped(books.billed, differences)
     for row in differences.itertuples():
         key = (row.corrects_month, row.dic, row.component)
         parts = [_reassessed(row.corrects_month, now.get(key, [])), *map(_billed, then.get(key, []))]
@@ -66,7 +62,8 @@ def _grouped(lines: pd.DataFrame, differences: pd.DataFrame) -> dict[tuple[Any, 
 def _reassessed(month: pd.Timestamp, lines: list[Any]) -> Term:
     assessment = Hop("assessed_lines", month.date())
     parts = [
-        look_up("line", assessment, value=line.amount_paise, dic=line.dic, line=line.line) for line in lines
+        look_up("line", assessment, value=line.amount_paise, dic=line.billed_as, line=line.line)
+        for line in lines
     ]
     return total("reassessed", f"{month_text(month)}, on the corrected inputs", parts)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from poc_pipeline.billing.causes import Cause
+from poc_pipeline.billing.causes import NEXT_MONTH, Cause
 from poc_pipeline.billing.deviations import DEVIATION
 from poc_pipeline.billing.kind import charge
 from poc_pipeline.billing.lines import Line
@@ -11,7 +11,7 @@ from poc_pipeline.billing.month import Month
 from poc_pipeline.rates.access import MW_DECIMALS
 from poc_pipeline.rules.families import QUARTERLY_RULES
 
-_CREDIT = Cause("deviation", "Deviation", "Deviation charges, as a credit", 60)
+_CREDIT = Cause("deviation", "Deviation", "Deviation charges, as a credit", 60, NEXT_MONTH)
 _COMMON = {"topic": "billing, fourth part", "basis": "unconfirmed", "credited_as": _CREDIT, **METERED}
 
 

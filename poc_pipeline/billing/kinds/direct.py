@@ -9,12 +9,14 @@ from poc_pipeline.rates.register_terms import asset_name
 from poc_pipeline.working.terms import OWN_MW, POOL, Term, link
 
 
-@charge("HVDC link under contract", part=1, rank=40, topic="HVDC charge", basis="choice")
+@charge(
+    "HVDC link under contract", part=1, rank=40, topic="HVDC charge", basis="choice", basis_in_2020="data"
+)
 def hvdc_contract(month: Month) -> Iterator[Line]:
     return _direct_lines(month, under_contract=True)
 
 
-@charge("Dedicated asset", part=1, rank=50, topic="dedicated lines", basis="source")
+@charge("Dedicated asset", part=1, rank=50, topic="dedicated lines", basis="source", basis_in_2020="data")
 def dedicated(month: Month) -> Iterator[Line]:
     return _direct_lines(month, under_contract=False)
 
@@ -23,11 +25,11 @@ def _direct_lines(month: Month, *, under_contract: bool) -> Iterator[Line]:
     assets = month.table("asset_charges")
     own = assets[(assets["direct_paise"] > 0) & ((assets["kind"] == "hvdc_contract") == under_contract)]
     for asset in own.itertuples():
-        due = link("asset_charges", asset_name(asset.asset), asset.due_paise, POOL)
+        due = link("asset_charges", asset_name(asset.asset), asset.due_paise - asset.late_paise, POOL)
         yield share_line(
             asset.billed_to,
             asset.direct_paise,
-            pool_paise=asset.due_paise,
+            pool_paise=due.whole,
             quantity=asset.share_pct,
             total_quantity=100.0,
             quantity_unit="%",

@@ -18,12 +18,13 @@ _COMMON = {"part": 3, "topic": "billing, third part", "clears_ledger": True, "ef
     "True-up",
     rank=10,
     basis="unconfirmed",
+    basis_in_2020="reported",
     remark="the ledger's balance, by your share of last quarter's part 1",
     **_COMMON,
 )
 def true_up(books: Books) -> Iterator[Line]:
     if has_true_up(books.month):
-        lines = books.booked.lines
+        lines = (books.assessed if books.parameter("ledger.true_up_as_corrected") else books.booked).lines
         last_quarter = lines[lines["month"] >= pd.Timestamp(books.month.shifted(-3).start)]
         shared = _is_ripe(books) & (books.ledger["dic"] == "")
         yield from books.shared_lines(shared, last_quarter, "Its part 1 in the last quarter")
@@ -32,16 +33,25 @@ def true_up(books: Books) -> Iterator[Line]:
 @charge("Arrears on an asset billed directly", rank=20, basis="choice", **_COMMON)
 def ytc_arrears(books: Books) -> Iterator[Line]:
     if has_true_up(books.month):
-        for dic, entries in books.clear(_is_ripe(books) & (books.ledger["dic"] != "")).groupby("dic"):
+        title = (
+            "Arrears on the assets that it pays for" if books.parameter("ledger.arrears_follow_asset") else ""
+        )
+        own = books.clear(_is_ripe(books) & (books.ledger["dic"] != ""))
+        for dic, entries in own.groupby(books.parties.dic_names.renamed(own["dic"])):
             cleared = cleared_term(entries)
             if cleared.whole:
-                yield Line(dic, cleared.whole, f"Rs {rupees_text(cleared.whole)} in the ledger", [cleared])
+                yield Line(
+                    dic,
+                    cleared.whole,
+                    f"Rs {rupees_text(cleared.whole)} in the ledger",
+                    [cleared],
+                    title=title,
+                )
 
 
 def _is_ripe(books: Books) -> pd.Series:
     """The month's own entries wait for its quarter to end, except those that concern earlier months."""
     ledger = books.ledger
     is_ripe = books.of_earlier_months | (ledger["is_open"] & (ledger["cause"] == REVISED_YTC.name))
-    if books.rules in QUARTERLY_RULES:
-        return is_ripe & (ledger["cleared_by"] != POOL)
-    return is_ripe
+    # The 2020 rules have no pool to hand a credit back.
+    return is_ripe & ledger["cleared_by"].isin([PART_3] if books.rules in QUARTERLY_RULES else [PART_3, POOL])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from poc_pipeline.cli.options import DataOption
-from poc_pipeline.cli.roots import open_with_warnings
+from poc_pipeline.cli.roots import note_corrections, open_with_warnings
 from poc_pipeline.cli.terminal import note, print_table, progress
 from poc_pipeline.errors import PocError, UsageError, listing
 from poc_pipeline.periods import Cadence, periods_between
@@ -67,6 +67,7 @@ def rebuild(
     ]:
         raise PocError(f"Still stale: {listing(inside, most=5)}. `poc status` says why.")
     note("What is still stale lies outside the span in poc.toml." if left else "Nothing is stale.")
+    note_corrections(root)
 
 
 @app.command()

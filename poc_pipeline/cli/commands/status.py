@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from poc_pipeline.cli.options import DataOption
-from poc_pipeline.cli.roots import open_with_warnings
+from poc_pipeline.cli.roots import note_corrections, open_with_warnings
 from poc_pipeline.cli.terminal import note, print_table
 from poc_pipeline.periods import Period
 
@@ -29,7 +29,8 @@ def status(data: DataOption = None) -> None:
     from poc_pipeline.pipeline.catalog import catalog
     from poc_pipeline.pipeline.status import survey
 
-    results = survey(open_with_warnings(data), catalog())
+    root = open_with_warnings(data)
+    results = survey(root, catalog())
     if sys.stdout.isatty():
         print_table(pd.DataFrame(_overview(results), columns=["periods", *_STATES, "first_missing"]))
         _print_changes(results)
@@ -42,6 +43,7 @@ def status(data: DataOption = None) -> None:
     counts = Counter(result.state for result in results)
     tally = ", ".join(f"{counts[state]:,} {state}" for state in _STATES if counts[state])
     note(f"{tally}." + (" `poc rebuild` brings them up to date." if counts["stale"] else ""))
+    note_corrections(root)
 
 
 def _overview(results: Sequence["Result"]) -> Iterator[tuple[object, ...]]:

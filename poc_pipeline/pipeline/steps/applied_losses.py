@@ -5,15 +5,15 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.errors import listing
+from poc_pipeline.errors import NotReadyError, listing
 from poc_pipeline.losses import zonal
+from poc_pipeline.meters.missing import MISSING_WEEKS, whole_week_reason
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Need, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, number, read_parties
 from poc_pipeline.pipeline.steps.weekly_losses import WEEKS_UNTIL_APPLIED, week_of_applying
 from poc_pipeline.pipeline.steps.zonal_losses import OFFSET, past_weekly_losses
-from poc_pipeline.registers.names import require_names
 from poc_pipeline.registers.studies import ALL_INDIA, DECLARED_LOSSES
 from poc_pipeline.store.schema import Field, Table, Type
 
@@ -23,7 +23,7 @@ APPLIED_LOSS_NEEDS = (
     Need("weekly_losses", -14, -14),
     Need("loss_slabs"),
 )
-APPLIED_LOSS_REGISTERS = (DECLARED_LOSSES, *PARTIES)
+APPLIED_LOSS_REGISTERS = (MISSING_WEEKS, DECLARED_LOSSES, *PARTIES)
 
 EXEMPTIONS_AGREE = Check(
     "exemptions_agree", "Under the 2020 rules, accounts and dics exempt the same generators.", blocking=False
@@ -57,7 +57,7 @@ SCHEDULING_LOSSES = Table(
     tables=[SCHEDULING_LOSSES],
     needs=["account_energy", "weekly_losses", Need("loss_slabs", 0, WEEKS_UNTIL_APPLIED)],
     checks=[EXEMPTIONS_AGREE],
-    registers=PARTIES,
+    registers=[DECLARED_LOSSES, MISSING_WEEKS, *PARTIES],
 )
 def scheduling_losses(build: Build) -> pd.DataFrame:
     """The loss that each zone applies two weeks on: half its region's weekly loss, plus its slab's offset."""
@@ -66,7 +66,10 @@ def scheduling_losses(build: Build) -> pd.DataFrame:
     if not build.includes(quarter):
         quarter = quarter.shifted(-1)
         build.note(f"The data root ends before then, so the slabs are those of the {quarter}.")
-    losses = _applied(build, build.table("weekly_losses"), quarter, applies.start)
+    weekly = build.table("weekly_losses")
+    if len(build.table("missing_accounts")):
+        weekly = _metered_or_declared(build, build.period, applies.start)
+    losses = _applied(build, weekly, quarter, applies.start)
     if build.parameter("losses.all_india", applies.start):
         _check_exemptions(build)
     build.note(f"Under the {build.rule_set(applies.start)} rules.")
@@ -75,16 +78,17 @@ def scheduling_losses(build: Build) -> pd.DataFrame:
 
 
 def losses_applied_in(build: Build, week: Period) -> pd.DataFrame:
-    """zone, region, side, loss_pct. A data root's first two weeks take theirs from declared losses."""
+    """zone, region, side, loss_pct. Declared losses stand in for a week before the data root, or missing."""
     metered = week.shifted(-WEEKS_UNTIL_APPLIED)
     day = max(week.start, build.start)
     quarter = build.period.within(Cadence.QUARTER)
     parties = read_parties(build)
-    if not build.includes(metered):
-        regions = [ALL_INDIA] if build.parameter("losses.all_india", day) else parties.region_names.names
-        return _applied(build, past_weekly_losses(build, [metered], regions), quarter, day)
-    losses = build.table(SCHEDULING_LOSSES.name, metered)
-    require_names(parties.zone_names, f"the declared losses of the {week}", losses["zone"])
+    if not build.includes(metered) or whole_week_reason(
+        build.register(MISSING_WEEKS, required=False), metered
+    ):
+        return _applied(build, _metered_or_declared(build, metered, day), quarter, day)
+    losses = parties.renamed(build.table(SCHEDULING_LOSSES.name, metered))
+    parties.zone_names.require(f"the declared losses of the {week}", losses["zone"])
     if parties.zones.index.isin(losses["zone"]).all():
         return losses
     # A zone has been added since they were declared.
@@ -92,15 +96,29 @@ def losses_applied_in(build: Build, week: Period) -> pd.DataFrame:
     return pd.concat([losses, anew[~anew["zone"].isin(losses["zone"])]], ignore_index=True)
 
 
+def _metered_or_declared(build: Build, week: Period, applied_on: date) -> pd.DataFrame:
+    is_national = build.parameter("losses.all_india", applied_on)
+    regions = [ALL_INDIA] if is_national else read_parties(build).region_names.names
+    weekly = past_weekly_losses(build, [week], regions)
+    if lacking := sorted(set(regions) - set(weekly["region"])):
+        raise NotReadyError(
+            f"missing_weeks leaves {listing(lacking)} with no loss for the {week}, and schedules need one. "
+            "Give the loss to apply in the register declared_losses. Bills do not wait for it."
+        )
+    return weekly
+
+
 def _applied(build: Build, weekly: pd.DataFrame, quarter: Period, day: date) -> pd.DataFrame:
     parties = read_parties(build)
     if build.parameter("losses.all_india", day):
         return zonal.all_india_losses(weekly, parties)
-    slabs = build.table("loss_slabs", quarter)
-    require_names(parties.zone_names, f"the declared loss slabs of {quarter.label}", slabs["zone"])
+    slabs = parties.renamed(build.table("loss_slabs", quarter))
+    parties.zone_names.require(f"the declared loss slabs of {quarter.label}", slabs["zone"])
     # Slabs that are declared know nothing of a zone added since, which takes the normal one.
     slabs = parties.zone_sides().merge(slabs.drop(columns="region"), how="left").fillna({"offset_pct": 0.0})
-    return zonal.applied_losses(weekly, slabs, build.parameter("losses.share_each_side_pct", day))
+    return zonal.applied_losses(
+        parties.renamed(weekly), slabs, build.parameter("losses.share_each_side_pct", day)
+    )
 
 
 def _check_exemptions(build: Build) -> None:

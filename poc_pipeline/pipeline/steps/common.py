@@ -5,10 +5,19 @@ from functools import lru_cache
 import pandas as pd
 
 from poc_pipeline.errors import NotReadyError
+from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change
-from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
+from poc_pipeline.registers.assets import (
+    ASSETS,
+    LICENSEES,
+    YTC_REVISIONS,
+    checked_assets,
+    checked_revisions,
+    licensee_names,
+)
 from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
 from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Type
@@ -16,7 +25,7 @@ from poc_pipeline.tabular.reader import read_register
 from poc_pipeline.working.table import working_name
 
 PARTIES = (DICS, ZONES)
-COSTS = (ASSETS, YTC_REVISIONS)
+COSTS = (ASSETS, YTC_REVISIONS, LICENSEES)
 
 DIC = Field("dic", Type.TEXT, "The customer.")
 ZONE = Field("zone", Type.TEXT, "The zone.")
@@ -41,26 +50,35 @@ def paise(name: str, description: str, *, minimum: int | None = None, nullable: 
 
 
 def read_parties(build: Build) -> Parties:
-    return _parties(*(build.register_file(register) for register in PARTIES))
+    return _parties(*(build.register_file(register) for register in PARTIES), build.period)
 
 
 @lru_cache(maxsize=4)
-def _parties(dics: Source, zones: Source) -> Parties:
+def _parties(dics: Source, zones: Source, period: Period) -> Parties:
     frames = read_register(dics, DICS), read_register(zones, ZONES)
     for source, frame in zip((dics, zones), frames, strict=True):
         if frame.empty:
             # Not a fault: a metering engineer leaves these forms blank, and unattended runs then wait.
             raise NotReadyError(f"{source.name} has no rows, and rates and bills need some. Fill it in.")
-    return Parties.of(*frames)
+    return Parties.of(frames[0], frames[1], period)
 
 
 def read_contracts(build: Build, parties: Parties) -> pd.DataFrame:
     return checked_contracts(build.register(CONTRACTS), parties)
 
 
+def read_licensees(build: Build) -> Names:
+    """Those that have had other names. `renamed` leaves the rest as they are."""
+    return licensee_names(build.register(LICENSEES, required=False))
+
+
+def read_assets(build: Build, parties: Parties) -> pd.DataFrame:
+    return checked_assets(build.register(ASSETS), parties, read_licensees(build))
+
+
 def read_costs(build: Build, parties: Parties) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The assets, and the revisions of their yearly charges."""
-    assets = checked_assets(build.register(ASSETS), parties)
+    assets = read_assets(build, parties)
     return assets, checked_revisions(build.register(YTC_REVISIONS, required=False), assets)
 
 

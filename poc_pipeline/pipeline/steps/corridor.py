@@ -161,7 +161,9 @@ def _read_areas(build: Build) -> Areas:
 
 def _with_dics(build: Build, requests: pd.DataFrame) -> pd.DataFrame:
     """A request's seller and buyer as listed DICs. They default to its areas, where those are DICs."""
-    parties = Parties.of(build.register(DICS, required=False), build.register(ZONES, required=False))
+    parties = Parties.of(
+        build.register(DICS, required=False), build.register(ZONES, required=False), build.period
+    )
     names = parties.dic_names
     for party, area in (("seller", "from_area"), ("buyer", "to_area")):
         named = names.resolve(requests, party)

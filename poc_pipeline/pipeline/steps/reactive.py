@@ -66,9 +66,13 @@ def reactive_account(build: Build) -> Frames:
     registers = build.table("meter_registers")
     if registers.empty:
         return _no_account(build, "No file of this week holds VArh registers, so there is no account.")
-    parties = Parties.of(build.register(DICS, required=False), build.register(ZONES, required=False))
+    parties = Parties.of(
+        build.register(DICS, required=False), build.register(ZONES, required=False), build.period
+    )
     energy = build.table("account_energy", columns=["entity", "mwh"])
-    accounts = drawers(accounts_of(build), parties, energy.groupby("entity")["mwh"].sum().to_dict())
+    missing = set(build.table("missing_accounts")["entity"])
+    accounts = [account for account in accounts_of(build) if account.entity not in missing]
+    accounts = drawers(accounts, parties, energy.groupby("entity")["mwh"].sum().to_dict())
     if not accounts:
         return _no_account(build, "No drawer is among this week's accounts.")
     pairs = metering_of(build).pairs

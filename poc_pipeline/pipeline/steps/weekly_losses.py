@@ -57,9 +57,17 @@ def week_of_applying(metered: Period) -> Period:
 def block_losses(build: Build) -> pd.DataFrame:
     """Injection less drawal in each region and block. An account is injection while it feeds the region."""
     accounts = build.table("account_energy")
+    incomplete = sorted(set(build.table("missing_accounts")["region"]))
+    if incomplete:
+        build.note(
+            f"missing_weeks names accounts of {', '.join(incomplete)}, which so have no loss this week."
+        )
+        accounts = accounts[~accounts["region"].isin(incomplete)]
+    if accounts.empty:
+        return BLOCK_LOSSES.empty()
     losses = regional_block_losses(accounts)
     build.note(f"Block losses run from {losses.loss_pct.min():.2f}% to {losses.loss_pct.max():.2f}%.")
-    if build.parameter("losses.all_india", week_of_applying(build.period).start):
+    if build.parameter("losses.all_india", week_of_applying(build.period).start) and not incomplete:
         return pd.concat([losses, all_india_block_losses(accounts)])
     return losses
 
@@ -77,6 +85,8 @@ def block_losses(build: Build) -> pd.DataFrame:
 def weekly_losses(build: Build) -> pd.DataFrame:
     """The week's loss of each region: the mean of its 672 block percentages."""
     losses = weekly_from_blocks(build.table("block_losses"))
+    if losses.empty:
+        return losses
     fewest = losses.loc[losses.blocks.idxmin()]
     is_whole = fewest.blocks == build.period.block_count
     advice = "" if is_whole else " Check the dates in the accounts register."

@@ -6,12 +6,14 @@ import pandas as pd
 
 from poc_pipeline.errors import NotReadyError, listing
 from poc_pipeline.losses import zonal
+from poc_pipeline.meters.missing import MISSING_WEEKS, rows_of
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Need, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, mw, number, read_parties
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
-from poc_pipeline.registers.names import fold
+from poc_pipeline.registers.names import fold, is_among
+from poc_pipeline.registers.parties import ZONES
 from poc_pipeline.registers.studies import DECLARED_LOSSES
 from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
@@ -72,7 +74,7 @@ LOSS_SLABS = Table(
     "losses",
     tables=[FACTORS],
     needs=["network_case", "load_flow", "nodal_sensitivities", "bus_zones", Need("weekly_losses", -5, -1)],
-    registers=[DECLARED_LOSSES, *PARTIES],
+    registers=[DECLARED_LOSSES, MISSING_WEEKS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
     changes=[Change("rule", "A parameter says whether a region's injection includes its imports.")],
 )
@@ -94,6 +96,7 @@ def moderation_factors(build: Build) -> pd.DataFrame:
     "losses",
     tables=[ZONAL_LOSSES],
     needs=["nodal_sensitivities", "bus_zones", "moderation_factors"],
+    registers=PARTIES,
     rule_sets=QUARTERLY_RULES,
 )
 def zonal_losses(build: Build) -> pd.DataFrame:
@@ -119,7 +122,7 @@ def loss_slabs(build: Build) -> pd.DataFrame:
     holds_all_year = build.parameter("losses.slabs_hold_for") == "financial_year"
     if holds_all_year and build.period.start.month != _APRIL and build.includes(previous):
         build.note("Slabs hold for the financial year, so zones are placed as in the quarter before.")
-        zones = build.table(LOSS_SLABS.name, previous)
+        zones = read_parties(build).renamed(build.table(LOSS_SLABS.name, previous))
     else:
         zones = zonal.with_region_means(build.table(ZONAL_LOSSES.name))
     ladder = (build.parameter(f"losses.{name}") for name in ("steps_each_side", "step_pct", "placement"))
@@ -129,19 +132,40 @@ def loss_slabs(build: Build) -> pd.DataFrame:
 
 
 def past_weekly_losses(build: Build, weeks: list[Period], regions: list[str]) -> pd.DataFrame:
-    """week, region, loss_pct for every one of these: as metered where that is built, else as declared."""
+    """week, region, loss_pct for every one of these: as metered where that is built, else as declared.
+
+    What missing_weeks names, and nobody has declared, is left out.
+    """
     metered = [week for week in weeks if build.includes(week) and build.is_built("weekly_losses", week)]
     columns = ["week", "region", "loss_pct"]
     known = build.tables("weekly_losses", metered, columns=columns)
-    if len(metered) < len(weeks):
+    excused: list[pd.Timestamp] = []
+    if (
+        len(metered) < len(weeks)
+        or len(known) < len(weeks) * len(regions)
+        or not is_among(pd.Series(regions), known["region"]).all()
+    ):
         declared = build.register(DECLARED_LOSSES, required=False)
         refuse_rows(declared, declared["week"].dt.day_of_week != 0, lambda row: "week must be a Monday.")
         known = pd.concat([known, declared[columns]])
-    known["region"] = known["region"].map(fold).map({fold(region): region for region in regions})
+        missing_weeks = build.register(MISSING_WEEKS, required=False)
+        excused = [pd.Timestamp(week.start) for week in weeks if len(rows_of(missing_weeks, week))]
+    known["region"] = (
+        read_parties(build)
+        .region_names.renamed(known["region"])
+        .map(fold)
+        .map({fold(region): region for region in regions})
+    )
     wanted = pd.MultiIndex.from_product(
         [[pd.Timestamp(week.start) for week in weeks], regions], names=columns[:2]
     )
     found = known.dropna().drop_duplicates(columns[:2]).set_index(columns[:2]).reindex(wanted).reset_index()
+    is_left_out = found["loss_pct"].isna() & found["week"].isin(excused)
+    if is_left_out.any():
+        build.note(
+            f"{is_left_out.sum():,} of the weekly losses are left out, since missing_weeks names their weeks."
+        )
+    found = found[~is_left_out]
     missing = found[found["loss_pct"].isna()]
     if len(missing):
         days = listing([f"{week:%Y-%m-%d}" for week in missing["week"].unique()], most=6)
@@ -153,14 +177,20 @@ def past_weekly_losses(build: Build, weeks: list[Period], regions: list[str]) ->
     return found
 
 
+def _with_todays_names(build: Build, zones: pd.DataFrame) -> pd.DataFrame:
+    """The study becomes final with the rates, and may then hold earlier names."""
+    # An older revision of zonal_losses did not read the registers.
+    return read_parties(build).renamed(zones) if build.register_file(ZONES, required=False) else zones
+
+
 def _nodes(build: Build) -> pd.DataFrame:
     zones = build.table("bus_zones", columns=["scenario", "bus", "side", "zone", "region"])
-    return build.table("nodal_sensitivities").merge(zones)
+    return build.table("nodal_sensitivities").merge(_with_todays_names(build, zones))
 
 
 def _study_losses(build: Build) -> pd.DataFrame:
     flows = build.table("branch_flows")
-    zones = build.table("bus_zones")
+    zones = _with_todays_names(build, build.table("bus_zones"))
     nodes = _nodes(build)
     with_imports = build.parameter("losses.injection_includes_imports")
     if with_imports:

@@ -5,9 +5,9 @@ import pandas as pd
 from poc_pipeline.errors import listing
 from poc_pipeline.money import rupees_text
 from poc_pipeline.network.branch_costs import match_branches
-from poc_pipeline.periods import Cadence
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, step
+from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.billing.continuity import require_settings_of_the_rates
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
@@ -24,7 +24,7 @@ from poc_pipeline.pipeline.steps.study.sensitivities import TRACED
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
 from poc_pipeline.rates import costs, line_costs
 from poc_pipeline.rates.register_terms import asset_terms
-from poc_pipeline.registers.parties import Parties
+from poc_pipeline.registers.parties import Parties, days_between
 from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.working.table import working_frame, working_table
@@ -34,11 +34,19 @@ STATE_LINES_STUDIED = Check(
     "Every state's line that is due a charge is in the quarter's case.",
     blocking=False,
 )
+LATE_AND_DEEMED = Change(
+    "rule", "A late generator pays for its assets, and one deemed in service is paid half."
+)
+_BY_DAYS = Change(
+    "rule", "Under the 2020 rules a month's charge goes by its days, and is no longer a twelfth."
+)
 _SPLIT = (
     text("billed_to", "The DIC that pays the direct part."),
     paise("due_paise", "What the inter-state system owes: for a state's line, its share by usage."),
     paise("direct_paise", "The part that one DIC pays."),
     paise("pooled_paise", "The part that is shared."),
+    Field("built_for", Type.TEXT, "The generator that pays the late part.", default=""),
+    Field("late_paise", Type.INTEGER, "The part for the days before it is commissioned.", "paise", default=0),
 )
 ASSET_CHARGES = Table(
     "asset_charges",
@@ -47,7 +55,7 @@ ASSET_CHARGES = Table(
         ASSET,
         LICENSEE,
         text("kind", "As in the asset register."),
-        paise("mtc_paise", "A twelfth of its YTC, by its days in service.", minimum=0),
+        paise("mtc_paise", "Its part of the YTC, by its days in service.", minimum=0),
         *_SPLIT,
         number("share_pct", "The share that billed_to pays.", "%"),
         text("region", "As in the asset register."),
@@ -58,7 +66,7 @@ ASSET_CHARGES = Table(
 )
 ARREARS = Table(
     "ytc_arrears",
-    "What the orders notified in the month change for earlier months.",
+    "What the assets and orders notified in the month change for earlier months.",
     [ASSET, LICENSEE, Field("for_month", Type.DATE, "The earlier month."), *_SPLIT],
     key=["asset", "for_month"],
 )
@@ -72,21 +80,25 @@ WORKING = working_table("asset_charges")
     needs=["cost_pool", "billable_mw", *TRACED],
     checks=[STATE_LINES_STUDIED],
     registers=[*COSTS, *PARTIES],
-    changes=[gained_working("asset_charges")],
+    changes=[gained_working("asset_charges"), _BY_DAYS, LATE_AND_DEEMED],
 )
 def asset_charges(build: Build) -> Frames:
     """Each asset's monthly charge, who pays it, and the arrears from any revision of its yearly charge."""
     parties = read_parties(build)
     assets, revisions = read_costs(build, parties)
-    shares, hvdc_apart = None, True
+    assets = costs.known_by(assets, build.period.last_day)
+    shares = None
+    hvdc_apart = True
     if build.rule_set() not in MONTHLY_RULES:
         require_settings_of_the_rates(build)
         hvdc_apart = build.parameter("pool.hvdc_apart")
         if build.parameter("pool.state_lines_by_usage"):
             shares = _usage_shares(build, assets, revisions, parties)
-    assets = costs.with_payers(assets, shares, hvdc_apart=hvdc_apart)
-    charges = costs.asset_charges(assets, revisions, build.period, build.period.last_day)
-    arrears = costs.arrears(assets, revisions, build.period)
+    assets = costs.with_payers(assets, parties, shares, hvdc_apart=hvdc_apart)
+    charges = costs.asset_charges(
+        assets, revisions, build.period, build.period.last_day, cost_rules(build, build.period)
+    )
+    arrears = costs.arrears(assets, revisions, build.period, lambda month: cost_rules(build, month))
     is_cited = (charges["mtc_paise"] > 0) | charges["asset"].isin(arrears["asset"])
     working = asset_terms(charges[is_cited], "due_paise", revisions, build.period.last_day)
     charges = charges[charges["mtc_paise"] > 0]
@@ -96,13 +108,22 @@ def asset_charges(build: Build) -> Frames:
     return {ASSET_CHARGES.name: charges, ARREARS.name: arrears, WORKING.name: working_frame(working)}
 
 
+def cost_rules(build: Build, month: Period) -> costs.CostRules:
+    """Those of this or an earlier month. One before the data root starts goes with its first."""
+    day = max(month.start, build.start)
+    if build.rule_set(day) not in MONTHLY_RULES:
+        return costs.CostRules()
+    return costs.CostRules(*(build.parameter(f"costs.{name}", day) for name in costs.CostRules._fields))
+
+
 def _usage_shares(
     build: Build, assets: pd.DataFrame, revisions: pd.DataFrame, parties: Parties
 ) -> dict[str, float]:
     """The rates' own shares. A line that they did not know of takes its share from the same study."""
     shares = build.table(STATE_LINES.name).set_index("asset")["due_share"].to_dict()
-    ordered = costs.notified_in(revisions, build.period)
-    due = [*line_costs.in_service(assets, [build.period])["asset"], *ordered["asset"]]
+    notified = [costs.notified_in(rows, build.period)["asset"] for rows in (assets, revisions)]
+    serves = costs.serves(assets, days_between(build.period.start, build.period.stop)).any(axis=1)
+    due = pd.concat([assets.loc[serves, "asset"], *notified])
     lines = line_costs.state_lines(assets[assets["asset"].isin(due) & ~assets["asset"].isin(shares)])
     absent = [
         name

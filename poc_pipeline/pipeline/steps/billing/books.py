@@ -6,11 +6,18 @@ from poc_pipeline.billing import ledger, line_table
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, Need, step
+from poc_pipeline.pipeline.step import Change, Check, Frames, Need, step
 from poc_pipeline.pipeline.steps.billing.tables import CORRECTS_MONTH, DUE_FIELDS, ENTRY_FIELDS, LINE_FIELDS
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, gained_working, paise, read_parties, text
-from poc_pipeline.registers.names import require_names
-from poc_pipeline.rules.book import RULE_SET
+from poc_pipeline.pipeline.steps.common import (
+    DIC,
+    PARTIES,
+    gained_working,
+    paise,
+    read_licensees,
+    read_parties,
+    text,
+)
+from poc_pipeline.registers.assets import LICENSEES
 from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.working.table import working_frame, working_table
 from poc_pipeline.working.terms import link
@@ -44,6 +51,9 @@ BILLS = Table(
         paise("amount_paise", "The total."),
         *(paise(f"part_{part}_paise", f"Part {part}.") for part in line_table.PARTS),
         text("flags", "Markers and repairs on any of its metered blocks."),
+        Field(
+            "remarks", Type.TEXT, "What the bill leaves out, such as a week that has not come.", default=""
+        ),
     ],
     key=["dic"],
 )
@@ -67,34 +77,51 @@ def _months_before(build: Build, count: int) -> list[Period]:
     return [month for month in months if month.stop > build.start]
 
 
+def months_looked_at(build: Build) -> list[Period]:
+    """The earlier months that this one corrects."""
+    return _months_before(
+        build, build.parameter("ledger.correction_months") if ledger.has_true_up(build.period) else 0
+    )
+
+
+def open_books(build: Build, earlier: list[Period], own: list[Period], brought: pd.DataFrame) -> ledger.Books:
+    """`own` is the build's month, or nothing for books that hold only the corrections of `earlier`."""
+    parties = read_parties(build)
+    licensees = read_licensees(build)
+    assessed = ledger.Months(*(build.tables(name, earlier) for name in _ASSESSED))
+    booked = ledger.Months(*(build.tables(table.name, earlier) for table in (LINES, DUES, LEDGER)))
+    parties.dic_names.require("issued bills", booked.lines["dic"], brought["dic"])
+    return ledger.Books(
+        build,
+        parties,
+        ledger.Months(*(build.tables(name, own) for name in _ASSESSED)),
+        brought,
+        assessed.renamed(parties, licensees),
+        booked.renamed(parties, licensees),
+    )
+
+
 @step(
     Cadence.MONTH,
     "billing",
     tables=[LINES, DUES, LEDGER, POOL_CREDITS, WORKING],
     needs=[Need("assessed_lines", -3, 0), Need("bill_lines", -1, -1)],
     checks=[BALANCES],
-    registers=PARTIES,
-    changes=[gained_working("bill_lines")],
+    registers=[LICENSEES, *PARTIES],
+    changes=[
+        gained_working("bill_lines"),
+        Change("rule", "The true-up is shared by what should have been billed."),
+        Change("rule", "The 2020 rules return deviation and T-GNA in the next month."),
+    ],
 )
 def bill_lines(build: Build) -> Frames:
     """The lines of each DIC's bill. A quarter's first month adds part 3: corrections, and the true-up."""
-    is_true_up = ledger.has_true_up(build.period)
-    earlier = _months_before(build, build.parameter("ledger.correction_months") if is_true_up else 0)
-    previous = build.tables(LEDGER.name, _months_before(build, 1))
+    before = _months_before(build, 1)
+    previous = build.tables(LEDGER.name, before)
     brought = previous[previous["is_open"]]
-    books = ledger.Books(
-        build.period,
-        build.rule_set(),
-        own=ledger.Months(*(build.table(name) for name in _ASSESSED)),
-        brought=brought,
-        assessed=ledger.Months(*(build.tables(name, earlier) for name in _ASSESSED)),
-        booked=ledger.Months(*(build.tables(table.name, earlier) for table in (LINES, DUES, LEDGER))),
-    )
-    billed = (
-        books.booked.lines if earlier else build.tables(LINES.name, _months_before(build, 1), columns=["dic"])
-    )
-    require_names(read_parties(build).dic_names, "issued bills", billed["dic"])
-    cleared = line_table.lines_table(books.lines(), books.rules, build.ruling(RULE_SET).clause)
+    books = open_books(build, months_looked_at(build), [build.period], brought)
+    books.parties.dic_names.require("issued bills", build.tables(LINES.name, before, columns=["dic"])["dic"])
+    cleared = line_table.lines_table(books.lines(), build)
     if len(cleared):
         build.note(f"Rs {rupees_text(cleared['amount_paise'].sum())} is billed from the ledger.")
     own = books.own.lines
@@ -113,10 +140,18 @@ def bill_lines(build: Build) -> Frames:
     }
 
 
-@step(Cadence.MONTH, "billing", tables=[BILLS], needs=["bill_lines", "deviations"])
+@step(
+    Cadence.MONTH,
+    "billing",
+    tables=[BILLS],
+    needs=["bill_lines", "deviations"],
+    changes=[Change("tables", "A bill says what it leaves out.")],
+)
 def bills(build: Build) -> pd.DataFrame:
     """Each DIC's bill for the month. It is a draft until `poc issue`."""
-    return line_table.bills(build.table(LINES.name), build.table("metering_flags"))
+    return line_table.bills(
+        build.table(LINES.name), build.table("metering_flags"), build.table("metering_gaps")
+    )
 
 
 @step(

@@ -1,12 +1,14 @@
 """The monthly study and components of the 2020 rules."""
 
+import numpy as np
 import pandas as pd
 
 from poc_pipeline.allocation.agents import flows_of
 from poc_pipeline.money import rupees_text, split_paise, to_paise
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.step import Change, Frames, step
+from poc_pipeline.pipeline.steps.billing.asset_charges import LATE_AND_DEEMED, cost_rules
 from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
@@ -34,8 +36,9 @@ from poc_pipeline.pipeline.steps.rates.slabs import RATE, ZONE_CHARGE_FIELDS
 from poc_pipeline.pipeline.steps.study.sensitivities import bus_zones_table, zones_of
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, stacked
 from poc_pipeline.rates import block_rates, components, line_costs, zonal
-from poc_pipeline.rates.costs import with_payers
-from poc_pipeline.rates.nodes import placed
+from poc_pipeline.rates.components import PoolKey
+from poc_pipeline.rates.costs import known_by, with_payers
+from poc_pipeline.rates.nodes import node_shares, placed
 from poc_pipeline.rates.pool import AC
 from poc_pipeline.rates.waivers import waiver_shares
 from poc_pipeline.registers.assets import COST_WEIGHTS
@@ -60,8 +63,9 @@ SHARES = Table(
         number("quantity", "The DIC's part."),
         number("total_quantity", "Everyone's."),
         text("quantity_unit", "MW, % or Rs."),
+        Field("side", Type.TEXT, "injection for the AC-UBC of untied MW, and otherwise blank.", default=""),
     ],
-    key=["dic", "component", "area"],
+    key=["dic", "component", "area", "side"],
 )
 BLOCK_RATES = Table(
     "block_rates",
@@ -86,16 +90,19 @@ ZONE_CHARGES = Table(
     key=zonal.PAYER,
 )
 WORKING = working_table("component_charges")
+_UNTIED_USAGE = Change("rule", "Before GNA, a generator pays AC-UBC on its untied MW.")
+_EMBEDDED_USAGE = Change("rule", "A drawer inside a state shares its AC-UBC only from June 2025.")
+_BLOCK_RATES = Change("rule", "Block rates before GNA have their own factors.")
 
 
-def _pools(build: Build) -> dict[components.PoolKey, Term]:
+def _pools(build: Build) -> dict[PoolKey, Term]:
     return components.component_pools(
         build.table("asset_charges"), build.parameter("components.national_hvdc_pct")
     )
 
 
-def _ac_paise(pools: dict[components.PoolKey, Term]) -> int:
-    return pools[AC, ""].whole if (AC, "") in pools else 0
+def _ac_paise(pools: dict[PoolKey, Term]) -> int:
+    return pools[PoolKey(AC)].whole if PoolKey(AC) in pools else 0
 
 
 @step(
@@ -114,17 +121,19 @@ def _ac_paise(pools: dict[components.PoolKey, Term]) -> int:
     ],
     needs=["monthly_case", "monthly_load_flow", "asset_charges"],
     checks=[LINES_MATCH, CHARGES_ADD_UP],
-    registers=[*COSTS, COST_WEIGHTS, BUS_MAP, BUS_LOCATIONS, *PARTIES],
+    registers=[CONTRACTS, *COSTS, COST_WEIGHTS, BUS_MAP, BUS_LOCATIONS, *PARTIES],
     rule_sets=MONTHLY_RULES,
+    changes=[_UNTIED_USAGE, LATE_AND_DEEMED],
 )
 def usage_charges(build: Build) -> Frames:
-    """Under the 2020 rules, the used part of each line's cost, shared among loads by the Hybrid method."""
+    """Under the 2020 rules, the used part of each line's cost, shared by the Hybrid method."""
     from poc_pipeline.allocation import hybrid, tracing
 
-    parties, solutions = read_parties(build), MONTHLY.solutions(build.table)
-    assets = line_costs.in_service(
-        with_payers(read_costs(build, parties)[0], None, hvdc_apart=True), [build.period]
-    )
+    parties = read_parties(build)
+    solutions = MONTHLY.solutions(build.table)
+    assets = known_by(read_costs(build, parties)[0], build.period.last_day)
+    assets = with_payers(assets, parties, None, hvdc_apart=True)
+    assets = line_costs.in_service(assets, [build.period], cost_rules(build, build.period))
     ac_assets = assets[~assets["kind"].isin(components.OUTSIDE_AC_POOL)]
     spread = spread_pool(build, ac_assets, [each for each, _ in solutions], _ac_paise(_pools(build)))
     results = []
@@ -134,7 +143,7 @@ def usage_charges(build: Build) -> Frames:
         nodes = placed(hybrid.nodal_sensitivities(solution, trace), zones)
         cost_rs = line_costs.branch_cost_rs(costs, solution.case, "usage_cost_rs")
         allocation = hybrid.nodal_charges(
-            solution, trace, nodes, cost_rs, zones=nodes["zone"], withdrawals_only=True
+            solution, trace, nodes, cost_rs, zones=nodes["zone"], paying_share=_paying_shares(build, nodes)
         )
         frames = allocation_frames(allocation, "usage_charges", "monthly_")
         results.append((scenario, {**frames, "monthly_line_costs": costs, "monthly_bus_zones": zones}))
@@ -144,6 +153,21 @@ def usage_charges(build: Build) -> Frames:
     return {**tables, "monthly_unmatched_lines": spread["unmatched_lines"]}
 
 
+def _untied_pay_usage(build: Build) -> bool:
+    return build.parameter("components.untied_pay_usage") and build.parameter("components.shared_by") != "gna"
+
+
+def _paying_shares(build: Build, nodes: pd.DataFrame) -> np.ndarray:
+    """All of a withdrawal pays. Of an injection, only a generator's untied part, and only before GNA."""
+    if not _untied_pay_usage(build):
+        return (nodes["side"] == WITHDRAWAL).to_numpy(float)
+    access = month_of(build).access
+    sold_mw = access.held.groupby("seller")["active_mw"].sum()
+    is_generator = access.parties.dics["kind"] == "generator"
+    untied_share = access.untied_share().where(is_generator & (sold_mw.reindex(is_generator.index) > 0), 0.0)
+    return node_shares(nodes, untied_share, sold_mw, access.parties, others=0.0)
+
+
 @step(
     Cadence.MONTH,
     "rates",
@@ -151,20 +175,28 @@ def usage_charges(build: Build) -> Frames:
     needs=["asset_charges", "usage_charges"],
     registers=[CONTRACTS, WAIVERS, *PARTIES],
     rule_sets=MONTHLY_RULES,
-    changes=[gained_working("component_charges", ZONE_CHARGES.name)],
+    changes=[
+        gained_working("component_charges", ZONE_CHARGES.name),
+        _UNTIED_USAGE,
+        _EMBEDDED_USAGE,
+        _BLOCK_RATES,
+    ],
 )
 def component_charges(build: Build) -> Frames:
     """Under the 2020 rules, each DIC's share of the six components, its waiver and its block rates."""
     month = month_of(build)
     pools = _pools(build)
-    sharers = components.sharing_mw(month.access)
+    sharers = components.sharing_mw(month.access, build.parameter("components.embedded_usage"))
     drawers = sharers[sharers["side"] == WITHDRAWAL]
     nodes = build.table("usage_charges")
+    payers = sharers if _untied_pay_usage(build) else drawers
     zones = zonal.zone_charges(
-        nodes.assign(charge_rs=nodes["charge_rs"] * nodes["weight"]), drawers, month.parties
+        nodes.assign(charge_rs=nodes["charge_rs"] * nodes["weight"]),
+        payers[payers["zone"] != ""],
+        month.parties,
     )
     zonal.refuse_stranded(zones, month.parties)
-    charge_rs = zones[zones["mw"] > 0].set_index("zone")["charge_rs"]
+    charge_rs = zones[zones["mw"] > 0].set_index(zonal.PAYER)["charge_rs"]
     usage_paise = split_paise(min(to_paise(charge_rs.sum()), _ac_paise(pools)), charge_rs.to_dict())
     shares = components.share_components(components.with_ac_pool_split(pools, usage_paise), sharers)
     areas = block_rates.Areas(components.paise_by_dic(shares), sharers, month.parties)

@@ -6,7 +6,6 @@ Drafts are worked out again when these change, so only a final result can fail h
 from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.registers.names import require_names
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.rules.book import RULE_SET
 
@@ -44,6 +43,6 @@ def require_names_of_the_rates(build: Build, parties: Parties) -> None:
     rates = f"the notified rates of {build.period.within(Cadence.QUARTER).label}"
     approved, rated = build.table("approved_mw"), build.table("billable_mw")
     zones = build.table("short_term_slabs").dropna(subset="slab")
-    require_names(parties.dic_names, rates, approved.loc[approved["approved_mw"] > 0, "dic"], rated["dic"])
-    require_names(parties.zone_names, rates, zones["zone"], rated["zone"])
-    require_names(parties.region_names, rates, zones["region"], rated["region"])
+    parties.dic_names.require(rates, approved.loc[approved["approved_mw"] > 0, "dic"], rated["dic"])
+    parties.zone_names.require(rates, zones["zone"], rated["zone"])
+    parties.region_names.require(rates, zones["region"], rated["region"])

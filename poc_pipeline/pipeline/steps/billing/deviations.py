@@ -10,9 +10,12 @@ from poc_pipeline.billing.deviations import (
 )
 from poc_pipeline.billing.month import Month
 from poc_pipeline.errors import listing
-from poc_pipeline.periods import Cadence
+from poc_pipeline.meters.accounts import ACCOUNTS
+from poc_pipeline.meters.missing import MISSING_WEEKS, whole_week_reason
+from poc_pipeline.outputs.display import day_text
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, step
+from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.common import DIC, PARTIES, SIDE, gained_working, mw, text
 from poc_pipeline.pipeline.steps.short_term import (
@@ -22,7 +25,7 @@ from poc_pipeline.pipeline.steps.short_term import (
     short_term_blocks,
 )
 from poc_pipeline.registers.contracts import CONTRACTS
-from poc_pipeline.registers.parties import SIDES, WITHDRAWAL
+from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL, Parties
 from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.working.table import working_frame, working_table
@@ -30,6 +33,12 @@ from poc_pipeline.working.table import working_frame, working_table
 ALL_METERED = Check(
     "dics_are_metered", "Every DIC with access and its own boundary has an account each day.", blocking=False
 )
+GENERATORS_PLACED = Check(
+    "generators_have_access_and_a_state",
+    "Under GNA, every generator that injects has a gna contract and located_in.",
+    blocking=False,
+)
+_NO_METERS = "No deviation is billed, since there are no meter accounts."
 
 DEVIATIONS = Table(
     "deviations",
@@ -62,32 +71,39 @@ FLAG_COUNTS = Table(
     ],
     key=["dic", "flag"],
 )
+GAPS = Table(
+    "metering_gaps",
+    "What the month's deviation leaves out.",
+    [text("dic", "Whose bill lacks it. Blank for everyone's."), text("remark", "As the bill says it.")],
+)
 WORKING = working_table("deviations")
 
 
 @step(
     Cadence.MONTH,
     "billing",
-    tables=[DEVIATIONS, UNTIED_SALES, FLAG_COUNTS, WORKING],
+    tables=[DEVIATIONS, UNTIED_SALES, FLAG_COUNTS, GAPS, WORKING],
     needs=["account_energy", "approved_mw", "billable_mw", *SHORT_TERM_NEEDS],
-    checks=[ALL_METERED],
-    registers=[CONTRACTS, *PARTIES, *SHORT_TERM_REGISTERS],
+    checks=[ALL_METERED, GENERATORS_PLACED],
+    registers=[ACCOUNTS, MISSING_WEEKS, CONTRACTS, *PARTIES, *SHORT_TERM_REGISTERS],
     dated_folders=SHORT_TERM_FOLDERS,
-    changes=[gained_working("deviations")],
+    changes=[
+        gained_working("deviations", GAPS.name),
+        Change("rule", "Under GNA a generator pays deviation too."),
+    ],
 )
 def deviations(build: Build) -> Frames:
-    """Metered MW above approved access, in each block. It needs every week that touches the month."""
+    """Metered MW above approved access, in each block. It waits for each week not in missing_weeks."""
     month = month_of(build)
-    columns = ["entity", "kind", "block_start", "mwh", "flags"]
-    energy = build.tables("account_energy", build.period.overlapping(Cadence.WEEK), columns=columns)
+    energy, gaps = _energy_and_gaps(build, month.parties)
     deals = short_term_blocks(build, build.period, month.parties)
     blocks = MonthBlocks(build.period, month.access, energy, deals, _paid_for_beyond_contracts(month))
-    # Under GNA only drawers pay.
-    excess = pd.concat(
-        blocks.excess(side) for side in ((WITHDRAWAL,) if "gna" in month.access.kinds else SIDES)
-    )
+    excess = pd.concat([_excess_injection(build, month, blocks), blocks.excess(WITHDRAWAL)])
     build.note(f"{excess['dic'].nunique()} DICs went beyond their access, in {len(excess):,} blocks in all.")
-    unmetered = [f"{dic} on {count} of the days" for dic, count in blocks.unmetered_days().items()]
+    for remark in gaps["remark"].unique():
+        build.note(remark)
+    days = blocks.unmetered_days().drop(gaps["dic"], errors="ignore") if len(energy) else {}
+    unmetered = [f"{dic} on {count} of the days" for dic, count in days.items()]
     message = (
         f"No account is open for {listing(unmetered)}. Check the accounts register."
         if unmetered
@@ -98,11 +114,65 @@ def deviations(build: Build) -> Frames:
         DEVIATIONS.name: excess,
         UNTIED_SALES.name: blocks.untied_sales(),
         FLAG_COUNTS.name: blocks.flag_counts(),
+        GAPS.name: gaps,
         WORKING.name: working_frame(blocks.working),
     }
+
+
+def _energy_and_gaps(build: Build, parties: Parties) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The accounts' energy that there is, and a remark for each bill that lacks some."""
+    missing_weeks = build.register(MISSING_WEEKS, required=False)
+    reasons = {
+        week: whole_week_reason(missing_weeks, week) for week in build.period.overlapping(Cadence.WEEK)
+    }
+    weeks = [week for week, reason in reasons.items() if not reason]
+    is_metered = any(build.is_built("account_energy", week) for week in weeks)
+    if not is_metered and build.register(ACCOUNTS, required=False).empty:
+        return build.tables("account_energy", []), pd.DataFrame([("", _NO_METERS)], columns=GAPS.columns)
+    energy = build.tables("account_energy", weeks, columns=["entity", "kind", "block_start", "mwh", "flags"])
+    metered = set(map(parties.dic_names.get, energy.loc[energy["kind"] == "entity", "entity"].unique()))
+    gaps = [
+        (dic, _lacking(week, reason))
+        for week, reason in reasons.items()
+        if reason
+        for dic in sorted(filter(None, metered)) or [""]
+    ]
+    missing = build.tables("missing_accounts", weeks)
+    for account in missing[missing["kind"] == "entity"].itertuples():
+        # A DIC's net MW mean nothing without one of its accounts, so its others are left out too.
+        dic = parties.dic_names.get(account.entity)
+        week = Period(account.week.date(), Cadence.WEEK)
+        own = [entity for entity in energy["entity"].unique() if parties.dic_names.get(entity) == dic]
+        in_week = energy["block_start"].between(week.start_time, week.stop_time, inclusive="left")
+        energy = energy[~(in_week & energy["entity"].isin(own))]
+        gaps.append((dic or account.entity, _lacking(week, account.reason)))
+    return energy, pd.DataFrame(gaps, columns=GAPS.columns).drop_duplicates()
+
+
+def _lacking(week: Period, reason: str) -> str:
+    return f"Deviation for the week from {day_text(week.start)} is not billed yet: {reason.rstrip('.')}."
+
+
+def _excess_injection(build: Build, month: Month, blocks: MonthBlocks) -> pd.DataFrame:
+    """Under GNA it is billed only to a commissioned generator that has both access and a state."""
+    if "gna" not in month.access.kinds:
+        return blocks.excess(INJECTION)
+    if not build.parameter("components.generators_deviate"):
+        return blocks.excess(INJECTION).iloc[:0]
+    excess = blocks.excess(INJECTION)
+    dics = month.parties.dics
+    excess = excess[(excess["dic"].map(dics["kind"]) == "generator") & (excess["kind"] == DEVIATION)]
+    held = month.access.held
+    has_access = excess["dic"].isin(held.loc[held["active_mw"] > 0, "seller"])
+    is_billed = has_access & (excess["dic"].map(dics["home_state"]) != excess["dic"])
+    lacking = excess.loc[~is_billed, "dic"].unique().tolist()
+    advice = "Give each a gna contract as its seller, and located_in in dics."
+    message = f"No deviation is billed to {listing(lacking)}. {advice}"
+    build.check(GENERATORS_PLACED.name, not lacking, message if lacking else "All have.")
+    return excess[is_billed]
 
 
 def _paid_for_beyond_contracts(month: Month) -> dict[str, pd.DataFrame]:
     if month.rules not in QUARTERLY_RULES or month.parameter("rates.billed_mw") != "approved":
         return {}
-    return approved_beyond_contracts(month.rated_access, month.table("approved_mw"))
+    return approved_beyond_contracts(month.rated_access, month.approved)

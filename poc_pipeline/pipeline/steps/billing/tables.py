@@ -1,9 +1,12 @@
 """Columns that an assessment and the books have in common."""
 
+from typing import get_args
+
 from poc_pipeline.billing.assessment import DUE_KINDS
 from poc_pipeline.billing.causes import CLEARED_BY
 from poc_pipeline.billing.kind import all_causes, all_kinds
 from poc_pipeline.pipeline.steps.common import DIC, number, paise, text
+from poc_pipeline.rules.parameters import Basis
 from poc_pipeline.store.schema import Field, Type
 
 CORRECTS_MONTH = Field(
@@ -34,7 +37,7 @@ LINE_FIELDS = (
         "basis",
         Type.TEXT,
         "How sure the reading of the clause is.",
-        choices=("source", "choice", "unconfirmed"),
+        choices=get_args(Basis),
     ),
     CORRECTS_MONTH,
 )
@@ -47,5 +50,10 @@ ENTRY_FIELDS = (
     Field("cause", Type.TEXT, "Why billed differs from due.", choices=tuple(all_causes())),
     paise("amount_paise", "Positive where licensees are owed more than was billed."),
     text("dic", "The one DIC that must clear it. Blank if all share it."),
-    Field("cleared_by", Type.TEXT, "Part 3, or a later quarter's pool.", choices=CLEARED_BY),
+    Field(
+        "cleared_by",
+        Type.TEXT,
+        "Part 3, a later quarter's pool, or the next month's bills.",
+        choices=CLEARED_BY,
+    ),
 )

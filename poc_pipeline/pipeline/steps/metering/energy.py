@@ -10,12 +10,13 @@ from poc_pipeline.meters.blocks import blocks_in
 from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.meters.frames import accounts_frame, energy_frame, origins_frame
 from poc_pipeline.meters.gaps import require
+from poc_pipeline.meters.missing import MISSING_WEEKS, missing_accounts, rows_of
 from poc_pipeline.meters.origins import Basis
 from poc_pipeline.meters.provenance import Trace, trace_block
 from poc_pipeline.periods import TIMEZONE, Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.revision import Revision
-from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.step import Change, Frames, step
 from poc_pipeline.pipeline.steps.metering.readings import BLOCK_START, FLAGS, stored_data
 from poc_pipeline.pipeline.steps.metering.registers import METERING_REGISTERS, accounts_of, metering_of
 from poc_pipeline.store.schema import Field, Table, Type
@@ -70,7 +71,7 @@ ACCOUNT_ENERGY = Table(
     "meters",
     tables=[LOCATION_ENERGY, LOCATION_ORIGINS],
     needs=["meter_readings"],
-    registers=METERING_REGISTERS,
+    registers=[*METERING_REGISTERS, MISSING_WEEKS],
 )
 def location_energy(build: Build) -> Frames:
     """Readings × ratios, then repairs, fall-backs and formulas. Stops if an account's meter has no data."""
@@ -78,20 +79,57 @@ def location_energy(build: Build) -> Frames:
     energy = LocationEnergy(stored_data(build), metering).complete(
         build.parameter("metering.missing_as_zero")
     )
-    require(energy, needed_blocks(accounts, energy), _ADVICE)
+    origins = origins_frame(energy)
+    missing = missing_accounts(accounts, _missing_rows(build), origins)
+    require(energy, needed_blocks([each for each in accounts if each not in missing], energy), _ADVICE)
     build.note(f"{len(energy.locations):,} locations.")
     for sentence in (*energy.stand_ins(), *metering.warnings[:20]):
         build.note(sentence)
-    return {LOCATION_ENERGY.name: energy_frame(energy), LOCATION_ORIGINS.name: origins_frame(energy)}
+    return {LOCATION_ENERGY.name: energy_frame(energy), LOCATION_ORIGINS.name: origins}
 
 
-@step(Cadence.WEEK, "meters", tables=[ACCOUNT_ENERGY], needs=["location_energy"], registers=[ACCOUNTS])
-def account_energy(build: Build) -> pd.DataFrame:
+def _missing_rows(build: Build) -> pd.DataFrame:
+    return rows_of(build.register(MISSING_WEEKS, required=False), build.period)
+
+
+MISSING_ACCOUNTS = Table(
+    "missing_accounts",
+    "The accounts that missing_weeks leaves out of the week.",
+    [
+        Field("region", Type.TEXT, "As in accounts."),
+        Field("entity", Type.TEXT, "As in accounts."),
+        Field("kind", Type.TEXT, "As in accounts."),
+        Field("location", Type.TEXT, "As in accounts."),
+        Field("reason", Type.TEXT, "As in missing_weeks."),
+    ],
+)
+
+
+@step(
+    Cadence.WEEK,
+    "meters",
+    tables=[ACCOUNT_ENERGY, MISSING_ACCOUNTS],
+    needs=["location_energy"],
+    registers=[ACCOUNTS, MISSING_WEEKS],
+    changes=[Change("tables", "It leaves out what missing_weeks names.", new_tables=[MISSING_ACCOUNTS.name])],
+)
+def account_energy(build: Build) -> Frames:
     """What each entity and neighbouring region fed or drew in each block, for the loss and the bills."""
     accounts = accounts_of(build)
+    rows = _missing_rows(build)
+    missing = missing_accounts(accounts, rows, build.table(LOCATION_ORIGINS.name)) if len(rows) else {}
+    accounts = [account for account in accounts if account not in missing]
     energy = build.table("location_energy", columns=LOCATION_ENERGY.columns)
     build.note(f"{len(accounts):,} accounts in {len({account.region for account in accounts})} regions.")
-    return accounts_frame(accounts, energy, blocks_in(build.period))
+    left_out = [
+        (each.region, each.entity, each.kind, each.location, reason) for each, reason in missing.items()
+    ]
+    return {
+        ACCOUNT_ENERGY.name: accounts_frame(accounts, energy, blocks_in(build.period))
+        if accounts
+        else ACCOUNT_ENERGY.empty(),
+        MISSING_ACCOUNTS.name: pd.DataFrame(left_out, columns=MISSING_ACCOUNTS.columns),
+    }
 
 
 def trace_location(energy: Revision, location: str, block_start: datetime) -> Trace:

@@ -111,7 +111,8 @@ def _charges(build: Build, traced: Traced) -> Frames:
     by_dic, approved = build.table("paying_shares").set_index("dic"), build.table("approved_mw")
     parties = read_parties(build)
     main, short_term = (
-        node_shares(nodes, by_dic[name], approved, parties) for name in ("paying_share", "short_term_share")
+        node_shares(nodes, by_dic[name], approved.set_index("dic")["approved_mw"], parties)
+        for name in ("paying_share", "short_term_share")
     )
     allocation = hybrid.nodal_charges(solution, trace, nodes, cost_rs, paying_share=main, zones=nodes["zone"])
     all_paying = allocation

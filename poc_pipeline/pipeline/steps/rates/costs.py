@@ -24,10 +24,11 @@ from poc_pipeline.pipeline.steps.rates.megawatts import COMPONENT, rated_months
 from poc_pipeline.pipeline.steps.study.sensitivities import TRACED, traced_scenarios
 from poc_pipeline.pipeline.steps.study.stored import BRANCH, ENDS, QUARTERLY, SCENARIO, Scenario, stacked
 from poc_pipeline.rates import line_costs, pool
-from poc_pipeline.rates.costs import with_payers
+from poc_pipeline.rates.costs import CostRules, known_by, with_payers
 from poc_pipeline.rates.rate_terms import pool_terms
 from poc_pipeline.rates.register_terms import asset_terms
 from poc_pipeline.registers.assets import COST_WEIGHTS
+from poc_pipeline.registers.dated import rows_for
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.rules.families import QUARTERLY_RULES
 from poc_pipeline.store.schema import Field, Table, Type
@@ -114,13 +115,14 @@ def cost_pool(build: Build) -> Frames:
     months = rated_months(build)
     known_on = build.period.start - timedelta(days=1)
     assets, revisions = read_costs(build, parties)
-    assets = line_costs.in_service(assets, months)
+    hvdc_apart = build.parameter("pool.hvdc_apart")
+    assets = with_payers(known_by(assets, known_on), parties, None, hvdc_apart=hvdc_apart)
+    assets = line_costs.in_service(assets, months, CostRules())
     shares = (
         state_line_shares(build, assets, parties) if build.parameter("pool.state_lines_by_usage") else None
     )
-    hvdc_apart = build.parameter("pool.hvdc_apart")
     reliability_pct = build.parameter("pool.reliability_pct")
-    assets = with_payers(assets, shares, hvdc_apart=hvdc_apart)
+    assets = with_payers(assets, parties, shares, hvdc_apart=hvdc_apart)
     assets = pool.pooled_assets(assets, revisions, months, known_on, hvdc_apart=hvdc_apart)
     pools = pool.pools(assets, reliability_pct, _open_credit_paise(build) // len(months))
     working = asset_terms(assets, "pooled_paise", revisions, known_on)
@@ -140,7 +142,9 @@ def cost_pool(build: Build) -> Frames:
 
 def spread_pool(build: Build, assets: pd.DataFrame, scenarios: Sequence[Scenario], pool_paise: int) -> Frames:
     """`line_costs` and `unmatched_lines`."""
-    lines = line_costs.weighted_lines(assets, build.register(COST_WEIGHTS))
+    lines = line_costs.weighted_lines(
+        assets, rows_for(build.register(COST_WEIGHTS), ["voltage_kv", "conductor"], build.period)
+    )
     spreads = (
         (each, line_costs.spread_over_branches(lines, each.case, pool_paise / PAISE_PER_RUPEE))
         for each in scenarios
@@ -170,6 +174,7 @@ def state_line_shares(build: Build, assets: pd.DataFrame, parties: Parties) -> d
     shares = pd.Series(0.0, lines.index)
     for scenario, solution, trace, nodes in traced_scenarios(build.table) if len(lines) else ():
         usage = branch_usage(solution, trace, nodes, zones=nodes["zone"]).by_zone
+        usage = parties.renamed(usage)
         shares += scenario.weight * line_costs.outside_usage(lines, solution.case, usage, parties)
     return line_costs.published_shares(lines, shares)
 
