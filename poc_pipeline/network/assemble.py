@@ -12,6 +12,8 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.network.case import COLUMNS, Case, conform, undirected
+from poc_pipeline.network.equations import TIE_REACTANCE_PU
+from poc_pipeline.network.notes import warning
 from poc_pipeline.network.topology import islands, reference_buses
 
 # Far beyond any real value, and small enough that products of a few of them cannot overflow.
@@ -37,15 +39,19 @@ def refuse_rows(file: str, frame: pd.DataFrame, faulty: pd.Series | np.ndarray, 
 
 
 def assemble(file: str, base_mva: float, tables: dict[str, pd.DataFrame], notes: Iterable[str] = ()) -> Case:
+    """The case that these tables make, with one reference bus in each live island."""
     if not 0 < base_mva < LARGEST_VALUE:
         raise InputError(file, None, f"the system base is {base_mva:g} MVA. It must be above 0.")
     tables = {table: _with_defaults(table, tables.get(table, pd.DataFrame())) for table in COLUMNS}
-    _check_buses(file, tables)
+    strays = _check_buses(file, tables)
     live, left_out = _in_service(tables)
     _check_values(file, live)
     live["branches"], renamed = _with_unique_circuits(live["branches"])
+    live["branches"], tied = _with_ties(live["branches"])
     live["buses"] = _with_voltage_control(live["buses"], live["generators"])
-    case = Case(PurePath(file).stem, float(base_mva), **live, notes=(*notes, *left_out, *renamed))
+    case = Case(
+        PurePath(file).stem, float(base_mva), **live, notes=(*notes, *left_out, *strays, *renamed, *tied)
+    )
     return _with_one_reference_each(_without_dead_islands(file, case))
 
 
@@ -55,15 +61,24 @@ def _with_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     return conform(table, frame).assign(in_service=in_service, place=frame.get("place", _SINGULAR[table]))
 
 
-def _check_buses(file: str, tables: dict[str, pd.DataFrame]) -> None:
+def _check_buses(file: str, tables: dict[str, pd.DataFrame]) -> list[str]:
+    """Refuse gear in service at a bus that the case lacks. For other gear, return a note."""
     buses = tables["buses"]
     if buses.empty:
         raise InputError(file, None, "the case has no buses. Check that it is the whole file.")
     refuse_rows(file, buses, buses["bus"].duplicated(), "bus {bus} is defined twice. Remove one.")
+    absent: dict[str, None] = {}
     for table, frame in tables.items():
         for column in _BUS_COLUMNS[table]:
             problem = f"this {_SINGULAR[table]} is at bus {{{column}}}, which is not among the buses."
-            refuse_rows(file, frame, ~among(frame[column], buses["bus"]), problem)
+            unknown = ~among(frame[column], buses["bus"])
+            refuse_rows(file, frame, unknown & frame["in_service"].to_numpy(), problem)
+            absent |= dict.fromkeys(frame[column][unknown])
+    return (
+        [f"Gear out of service names bus {listing(list(absent))}, which is not in the case."]
+        if absent
+        else []
+    )
 
 
 def among(names: pd.Series | pd.Index, known: pd.Series | pd.Index) -> np.ndarray:
@@ -115,6 +130,17 @@ def _with_unique_circuits(branches: pd.DataFrame) -> tuple[pd.DataFrame, list[st
     return branches, [f"Parallel branches shared a circuit id, and were renamed: {listing(list(labels))}."]
 
 
+def _with_ties(branches: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A branch of less impedance than a tie is solved with becomes a tie."""
+    impedance_pu = np.hypot(branches["r_pu"].to_numpy(), branches["x_pu"].to_numpy())
+    tiny = (impedance_pu > 0) & (impedance_pu < TIE_REACTANCE_PU * (1 - 1e-9))
+    if not tiny.any():
+        return branches, []
+    labels = listing(list((branches["from_bus"] + "-" + branches["to_bus"])[tiny]), 5)
+    ties = branches.assign(r_pu=branches["r_pu"].mask(tiny, 0.0), x_pu=branches["x_pu"].mask(tiny, 0.0))
+    return ties, [f"Studied as ties, for an impedance under {TIE_REACTANCE_PU:g} pu: branch {labels}."]
+
+
 def _with_voltage_control(buses: pd.DataFrame, generators: pd.DataFrame) -> pd.DataFrame:
     """A bus with no unit in service cannot hold its voltage."""
     kind = buses["kind"].where(among(buses["bus"], generators["bus"]), "pq")
@@ -150,6 +176,8 @@ def _without_dead_islands(file: str, case: Case) -> Case:
         f"{listing(list(case.buses['bus'][dead]))}, with {load_mw[dead].sum():,.1f} MW of load and "
         f"{generation_mw[dead].sum():,.1f} MW of generation."
     )
+    if load_mw[dead].any() or generation_mw[dead].any():
+        note = warning(note)
     return replace(keep_buses(case, ~dead), notes=(*case.notes, note))
 
 

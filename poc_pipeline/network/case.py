@@ -142,9 +142,13 @@ class Case:
     def _bus_index(self) -> pd.Index:
         return pd.Index(self.buses["bus"].to_numpy(object), dtype=object)
 
+    def rows_of(self, buses: pd.Series) -> np.ndarray:
+        """The row of each of these buses in the table of buses, or −1 where it has none."""
+        return self._bus_index.get_indexer(pd.Index(buses.to_numpy(object), dtype=object))
+
     def positions(self, buses: pd.Series) -> np.ndarray:
-        """The row of each of these buses in the table of buses."""
-        found = self._bus_index.get_indexer(pd.Index(buses.to_numpy(object), dtype=object))
+        """The row of each of these buses, all of which the case must have."""
+        found = self.rows_of(buses)
         if (found < 0).any():
             raise PocError(f"Case {self.name} has no bus {listing(list(buses[found < 0].unique()))}.")
         return found

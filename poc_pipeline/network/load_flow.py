@@ -1,102 +1,78 @@
-"""The AC load flow, by Newton's method on sparse matrices."""
+"""The AC load flow: which starts are tried, which root is kept, and the reactive limits."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.equations import Equations
-from poc_pipeline.network.jacobian import StateLayout, factorise
+from poc_pipeline.network.newton import Attempt, newton, newton_in_stages
+from poc_pipeline.network.notes import is_warning
+from poc_pipeline.network.plausibility import branch_angles_deg
 from poc_pipeline.network.solution import Solution, solution_at
-from poc_pipeline.network.starts import State, dc_state, level_ties, stored_state, warm_state
+from poc_pipeline.network.starts import State, estimated_state, stored_state, warm_state
 
-TOLERANCE_PU = 1e-10
-MAX_ITERATIONS = 30
-# Longer steps leave the region where the Jacobian says anything useful.
-MAX_STEP_RAD = 1.0
-MAX_STEP_PU = 0.25
-# The equations also have roots at collapsed voltages, where no grid runs.
-LOWEST_VOLTAGE_PU = 0.3
 LIMIT_TOLERANCE_MVAR = 1e-4
 MAX_LIMIT_ROUNDS = 100
+# The equations have many roots. One beyond these bounds is kept only if no other start finds a better one.
+USUAL_ANGLE_DEG = 60.0
+USUAL_LOWEST_PU = 0.75
+_SAME_STRAIN = 1e-6
 
 
 class ConvergenceError(PocError):
     """The load flow found no solution."""
 
 
-class _Attempt(NamedTuple):
-    """Where Newton's method ended, or where it came closest."""
-
-    state: State
-    mismatch_mva: np.ndarray
-    iterations: int
-    converged: bool
-
-
 def solve_load_flow(case: Case, *, reactive_limits: bool = False, start: Solution | None = None) -> Solution:
     """Solve a case, from an earlier solution if one is given, else from its stored voltages."""
     equations = Equations(case)
     holds_voltage = equations.voltage_holders(equations.regulating)
-    attempts = []
     with np.errstate(all="ignore"):
-        for state in _starts(equations, start):
-            attempts.append(_newton(equations, state, holds_voltage, equations.generation_mva))
-            if attempts[-1].converged:
-                break
-        else:
-            raise _failure(case, min(attempts, key=lambda attempt: np.abs(attempt.mismatch_mva).max()))
-        found = attempts[-1]
+        found = _operating_point(equations, holds_voltage, start)
         if reactive_limits:
             found, holds_voltage = _within_limits(equations, found, holds_voltage)
     solution = solution_at(equations, found.state.v_pu, np.degrees(found.state.angle_rad), holds_voltage)
     return replace(solution, iterations=found.iterations)
 
 
-def _starts(equations: Equations, earlier: Solution | None) -> Iterator[State]:
+def _operating_point(equations: Equations, holds_voltage: np.ndarray, earlier: Solution | None) -> Attempt:
+    """The first root that looks like a running grid, or else the least strained of all that were found."""
+    failed, roots = [], []
+    for attempt in _attempts(equations, holds_voltage, earlier):
+        if not attempt.converged:
+            failed.append(attempt)
+        elif (strain := _strain(equations, attempt.state)) <= 1:
+            return attempt
+        else:
+            roots.append((strain, attempt))
+    if not roots:
+        raise _failure(equations, min(failed, key=lambda attempt: np.abs(attempt.mismatch_mva).max()))
+    least = min(strain for strain, _ in roots)
+    return next(attempt for strain, attempt in roots if strain <= least + _SAME_STRAIN)
+
+
+def _attempts(equations: Equations, holds_voltage: np.ndarray, earlier: Solution | None) -> Iterator[Attempt]:
+    def from_start(state: State) -> Attempt:
+        return newton(equations, state, holds_voltage, equations.generation_mva)
+
     if earlier is not None:
-        yield warm_state(equations, earlier)
-    yield stored_state(equations)
-    yield dc_state(equations)
+        yield from_start(warm_state(equations, earlier))
+    yield from_start(stored_state(equations))
+    estimate = estimated_state(equations, holds_voltage)
+    yield from_start(estimate)
+    yield newton_in_stages(equations, estimate, holds_voltage)
 
 
-def _newton(
-    equations: Equations, start: State, holds_voltage: np.ndarray, generation_mva: np.ndarray
-) -> _Attempt:
-    layout, base_mva = StateLayout(equations, holds_voltage), equations.case.base_mva
-    start = State(np.where(holds_voltage, equations.v_set_pu, start.v_pu), start.angle_rad)
-    v_pu, angle_rad = level_ties(equations, start, holds_voltage)
-    # Beside a tie, rounding alone leaves more than the tolerance.
-    rounding = 4 * np.finfo(float).eps * np.abs(equations.admittance).sum(axis=1)
-    tolerance = layout.pack((TOLERANCE_PU + rounding) * (1 + 1j))
-    closest, least = None, np.inf
-    for iteration in range(MAX_ITERATIONS + 1):
-        voltage = v_pu * np.exp(1j * angle_rad)
-        residual = layout.pack(generation_mva - equations.needed_generation_mva(v_pu, voltage)) / base_mva
-        converged = bool((np.abs(residual) <= tolerance).all())
-        worst = np.abs(residual).max(initial=0)
-        if closest is None or converged or worst < least:
-            mw, mvar = layout.unpack(residual * base_mva)
-            usable = converged and v_pu.min() > LOWEST_VOLTAGE_PU
-            closest, least = _Attempt(State(v_pu, angle_rad), mw + 1j * mvar, iteration, usable), worst
-        if converged or not np.isfinite(worst) or v_pu.min() <= 0:
-            break
-        try:
-            step = factorise(layout.jacobian(voltage, equations.load_slope_pu(v_pu))).solve(residual)
-        except RuntimeError:  # SciPy's way to report a singular matrix
-            break
-        step_rad, step_pu = layout.unpack(step)
-        across_rad = np.abs(step_rad[equations.case.from_index] - step_rad[equations.case.to_index])
-        excess = max(1.0, across_rad.max() / MAX_STEP_RAD, np.abs(step_pu).max() / MAX_STEP_PU)
-        v_pu, angle_rad = v_pu + step_pu / excess, angle_rad + step_rad / excess
-    assert closest is not None
-    return closest
+def _strain(equations: Equations, state: State) -> float:
+    """Up to 1 where the widest angle and the lowest voltage are both usual."""
+    widest_deg = branch_angles_deg(equations, state).max(initial=0)
+    return max(widest_deg / USUAL_ANGLE_DEG, (1 - state.v_pu.min()) / (1 - USUAL_LOWEST_PU))
 
 
-def _within_limits(equations: Equations, found: _Attempt, holds: np.ndarray) -> tuple[_Attempt, np.ndarray]:
+def _within_limits(equations: Equations, found: Attempt, holds: np.ndarray) -> tuple[Attempt, np.ndarray]:
     """Fix each bus that passes a reactive limit at that limit, and free it if its voltage recovers.
 
     A bus is freed at most twice, so the search ends. A reference bus has no limits.
@@ -106,37 +82,49 @@ def _within_limits(equations: Equations, found: _Attempt, holds: np.ndarray) -> 
     low[equations.reference], high[equations.reference] = -np.inf, np.inf
     side, times_freed = np.zeros(len(holds), dtype=int), np.zeros(len(holds), dtype=int)
     for _ in range(MAX_LIMIT_ROUNDS):
-        v_pu, angle_rad = found.state
-        mvar = equations.needed_generation_mva(v_pu, v_pu * np.exp(1j * angle_rad)).imag
+        v_pu = found.state.v_pu
+        mvar = equations.needed_generation_mva(v_pu, found.state.phasors).imag
         free = equations.regulating & (side == 0)
-        over, under = free & (mvar > high + LIMIT_TOLERANCE_MVAR), free & (mvar < low - LIMIT_TOLERANCE_MVAR)
+        over = free & (mvar > high + LIMIT_TOLERANCE_MVAR)
+        under = free & (mvar < low - LIMIT_TOLERANCE_MVAR)
         recovered = (side * (v_pu - equations.v_set_pu) > 1e-6) & (times_freed < 2)
         if not (over | under | recovered).any():
             return found, holds
-        side[over], side[under], side[recovered] = 1, -1, 0
+        side = np.select([recovered, under, over], [0, -1, 1], side)
         times_freed += recovered
         holds = equations.voltage_holders(equations.regulating & (side == 0))
         mvar = np.select([side > 0, side < 0], [high, low], equations.generation_mva.imag)
-        again = _newton(equations, found.state, holds, equations.generation_mva.real + 1j * mvar)
+        again = newton(equations, found.state, holds, equations.generation_mva.real + 1j * mvar)
         if not again.converged:
-            raise _failure(case, again, f" with {np.count_nonzero(side):,} buses at their reactive limits")
+            condition = f" with {np.count_nonzero(side):,} buses at their reactive limits"
+            raise _failure(equations, again, condition)
         found = again._replace(iterations=found.iterations + again.iterations)
     raise ConvergenceError(f"Case {case.name}: the reactive limits do not settle. Solve it without them.")
 
 
-def _failure(case: Case, closest: _Attempt, condition: str = "") -> ConvergenceError:
+def _failure(equations: Equations, closest: Attempt, condition: str = "") -> ConvergenceError:
+    case = equations.case
+
     def label(row: int) -> str:
-        bus, name = case.buses["bus"].iloc[row], case.buses["name"].iloc[row]
+        bus = case.buses["bus"].iloc[row]
+        name = case.buses["name"].iloc[row]
         return f"bus {bus} ({name})" if name not in ("", bus) else f"bus {bus}"
 
-    mismatch, v_pu = closest.mismatch_mva, closest.state.v_pu
+    mismatch = closest.mismatch_mva
+    v_pu = closest.state.v_pu
     worst = [row for row in np.argsort(-np.abs(mismatch), kind="stable")[:5] if mismatch[row] != 0]
-    lines = [f"  {label(row)}: {mismatch[row].real:,.3f} MW, {mismatch[row].imag:,.3f} MVAr" for row in worst]
-    return ConvergenceError(
+    lines = [
         f"Case {case.name}: the load flow does not converge{condition}. "
-        "At its closest, the worst mismatches were:\n" + "\n".join(lines) + "\n"
+        "At its closest, the worst mismatches were:",
+        *(f"  {label(row)}: {mismatch[row].real:,.3f} MW, {mismatch[row].imag:,.3f} MVAr" for row in worst),
         f"The lowest voltage was {v_pu.min():.3f} pu, at {label(int(v_pu.argmin()))}. The case has "
         f"{case.generators['p_mw'].sum():,.0f} MW of generation "
         f"for {case.loads['p_mw'].sum():,.0f} MW of load. "
-        "Check the loads, impedances and reactive support near these buses."
-    )
+        "Check the loads, impedances and reactive support near these buses.",
+    ]
+    if equations.regulating.sum() == len(equations.reference) < case.generators["bus"].nunique():
+        lines.append(
+            "No generator but the reference holds a voltage. "
+            'Give the larger ones bus type 2, or in PyPSA set their control to "PV".'
+        )
+    return ConvergenceError("\n".join([*lines, *filter(is_warning, case.notes)]))

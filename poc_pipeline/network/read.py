@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, NamedTuple
 from poc_pipeline.errors import InputError, UsageError, did_you_mean, listing
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.matpower.reader import read_matpower
-from poc_pipeline.network.psse.reader import read_raw
+from poc_pipeline.network.psse.reader import read_raw, read_rawx
 from poc_pipeline.sources import Source
 
 if TYPE_CHECKING:
     from poc_pipeline.network.pypsa.reader import PypsaNetwork
 
-CASE_SUFFIXES = (".raw", ".m", ".nc")
-_FORMATS = "Give a PSS/E raw file, a MATPOWER .m file, or a PyPSA netCDF file or CSV folder."
+CASE_SUFFIXES = (".raw", ".rawx", ".m", ".nc")
+_FORMATS = "Give a PSS/E raw or rawx file, a MATPOWER .m file, or a PyPSA netCDF file or CSV folder."
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_MATPOWER = re.compile(r"^[ \t]*(function\b.*=|\w+\.(baseMVA|bus)\s*=)", re.MULTILINE)
-_RAW_HEADER = re.compile(r"(\s*@!.*\n)*\s*[01]\s*[, \t]\s*\d")
+_MATPOWER = re.compile(r"^[ \t]*+(function\b.*=|\w++\.(baseMVA|bus)\s*=)", re.MULTILINE)
+_RAW_HEADER = re.compile(r"(?:\s*+@!.*+\n)*+\s*+[01]\s*[, \t]\s*\d")
+_JSON = re.compile(r"\s*\{")
 _OTHER_FORMATS = {
     ".sav": "this is PSS/E's binary format. Save the case from PSS/E as a raw file.",
-    ".rawx": "this is PSS/E's JSON format. Save the case from PSS/E as a raw file.",
     ".mat": "this is MATLAB's binary format. Write the case out as a .m file with savecase.",
     ".h5": "PyPSA's HDF5 format is not read. Export the network to netCDF.",
     ".csv": "one table is not a case. Name the whole folder that PyPSA exported.",
@@ -124,6 +124,8 @@ def _text_reader(source: Source) -> Callable[[Source], Case]:
         raise InputError(source.name, f"line {line}", f"the file is binary, or damaged here. {_FORMATS}")
     if _RAW_HEADER.match(text):
         return read_raw
+    if source.suffix == ".rawx" or _JSON.match(text):
+        return read_rawx
     if source.suffix == ".m" or _MATPOWER.search(text):
         return read_matpower
     if source.suffix == ".raw":

@@ -16,6 +16,10 @@ class State(NamedTuple):
     v_pu: np.ndarray
     angle_rad: np.ndarray
 
+    @property
+    def phasors(self) -> np.ndarray:
+        return self.v_pu * np.exp(1j * self.angle_rad)
+
 
 def stored_state(equations: Equations) -> State:
     buses = equations.case.buses
@@ -26,20 +30,52 @@ def stored_state(equations: Equations) -> State:
 def warm_state(equations: Equations, earlier: Solution) -> State:
     """An earlier solution's voltages at the buses it shares, turned to keep this case's reference angles."""
     case, stored = equations.case, stored_state(equations)
-    known = earlier.bus_table().set_index("bus").reindex(case.buses["bus"])
-    v_pu, angle_rad = known["v_pu"].to_numpy(), np.radians(known["angle_deg"].to_numpy())
-    new = np.isnan(v_pu)
-    v_pu, angle_rad = np.where(new, stored.v_pu, v_pu), np.where(new, stored.angle_rad, angle_rad)
+    row = earlier.case.rows_of(case.buses["bus"])
+    v_pu = np.where(row < 0, stored.v_pu, earlier.v_pu[row])
+    angle_rad = np.where(row < 0, stored.angle_rad, np.radians(earlier.angle_deg[row]))
     turn = (stored.angle_rad - angle_rad)[equations.reference]
     return State(v_pu, angle_rad + turn[equations.island])
 
 
-def dc_state(equations: Equations) -> State:
-    """Flat magnitudes, and the angles of a lossless load flow in which the loads take up the surplus."""
+def estimated_state(equations: Equations, holds_voltage: np.ndarray) -> State:
+    """A start that owes nothing to the stored voltages, from two linear solves."""
+    return State(_no_load_magnitudes(equations, holds_voltage), _dc_angles(equations))
+
+
+def _incidence(equations: Equations, at_first_end: np.ndarray) -> sparse.csr_array:
+    """Branches × buses, with these values at the first ends and −1 at the second."""
+    case = equations.case
+    count = len(case.branches)
+    places = np.tile(np.arange(count), 2), np.concatenate([case.from_index, case.to_index])
+    return sparse.csr_array((np.r_[at_first_end, -np.ones(count)], places), shape=(count, len(case.buses)))
+
+
+def _no_load_magnitudes(equations: Equations, holds_voltage: np.ndarray) -> np.ndarray:
+    """What the held voltages give through series branches and taps alone.
+
+    A flat start would put a tap's whole step across its impedance, however small that is.
+    """
+    drops = _incidence(equations, 1 / np.abs(equations.ratio))
+    matrix = (drops.T @ sparse.diags_array(1 / np.abs(equations.impedance)) @ drops).tocsr()
+    v_pu = np.where(holds_voltage, equations.v_set_pu, 0.0)
+    free = np.flatnonzero(~holds_voltage)
+    if len(free):
+        v_pu[free] = _solved(matrix[free][:, free], -(matrix @ v_pu)[free])
+    return v_pu
+
+
+def _solved(matrix: sparse.sparray, right_side: np.ndarray) -> np.ndarray:
+    try:
+        return factorise(sparse.csc_array(matrix), "MMD_AT_PLUS_A").solve(right_side)
+    except RuntimeError:  # Impedances too far apart for the arithmetic. Newton's method stops at once.
+        return np.full(len(right_side), np.nan)
+
+
+def _dc_angles(equations: Equations) -> np.ndarray:
+    """Of a lossless load flow in which the loads take up the surplus."""
     case, island = equations.case, equations.island
-    size, count = len(case.buses), len(case.branches)
-    ends = np.tile(np.arange(count), 2), np.concatenate([case.from_index, case.to_index])
-    incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, size))
+    size = len(case.buses)
+    incidence = _incidence(equations, np.ones(len(case.branches)))
     weight = 1 / np.abs(equations.impedance)
     load_mw = equations.load_mva(np.ones(size)).real
     net_mw = (equations.generation_mva - equations.dc_withdrawal_mva).real - load_mw
@@ -49,9 +85,9 @@ def dc_state(equations: Equations) -> State:
     grounding = np.zeros(size)
     grounding[equations.reference] = 1.0
     matrix = incidence.T @ sparse.diags_array(weight) @ incidence + sparse.diags_array(grounding)
-    angle_rad = factorise(matrix.tocsc(), "MMD_AT_PLUS_A").solve(power)
+    angle_rad = _solved(matrix, power)
     turn = (stored_state(equations).angle_rad - angle_rad)[equations.reference]
-    return State(np.ones(size), angle_rad + turn[island])
+    return angle_rad + turn[island]
 
 
 def level_ties(equations: Equations, state: State, anchors: np.ndarray) -> State:
@@ -59,10 +95,12 @@ def level_ties(equations: Equations, state: State, anchors: np.ndarray) -> State
     case = equations.case
     neighbours = defaultdict(list)
     for branch in np.flatnonzero(is_tie(case)):
-        first, second, ratio = case.from_index[branch], case.to_index[branch], equations.ratio[branch]
+        first, second = case.from_index[branch], case.to_index[branch]
+        ratio = equations.ratio[branch]
         neighbours[first].append((second, 1 / ratio))
         neighbours[second].append((first, ratio))
-    v_pu, angle_rad, done = state.v_pu.copy(), state.angle_rad.copy(), set()
+    v_pu, angle_rad = state.v_pu.copy(), state.angle_rad.copy()
+    done = set()
     for root in sorted(neighbours, key=lambda bus: not anchors[bus]):
         waiting = [] if root in done else [root]
         done.add(root)
@@ -70,7 +108,8 @@ def level_ties(equations: Equations, state: State, anchors: np.ndarray) -> State
             bus = waiting.pop()
             for other, ratio in neighbours[bus]:
                 if other not in done:
-                    v_pu[other], angle_rad[other] = v_pu[bus] * abs(ratio), angle_rad[bus] + np.angle(ratio)
+                    v_pu[other] = v_pu[bus] * abs(ratio)
+                    angle_rad[other] = angle_rad[bus] + np.angle(ratio)
                     done.add(other)
                     waiting.append(other)
     return State(v_pu, angle_rad)

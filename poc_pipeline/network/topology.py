@@ -20,7 +20,7 @@ def islands(case: Case) -> np.ndarray:
 
 
 def is_tie(case: Case) -> np.ndarray:
-    return ((case.branches["r_pu"] == 0) & (case.branches["x_pu"] == 0)).to_numpy()
+    return (case.branches["r_pu"].to_numpy() == 0) & (case.branches["x_pu"].to_numpy() == 0)
 
 
 def tie_groups(case: Case) -> np.ndarray:

@@ -8,6 +8,7 @@ from poc_pipeline.outputs.workbook import workbook_bytes
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.steps.study.cases import case_warnings
 from poc_pipeline.publications.letterhead import Letterhead
 from poc_pipeline.publications.publication import Files, Publication
 from poc_pipeline.rates.zonal import RATE
@@ -40,11 +41,15 @@ def render_notification(root: DataRoot, quarter: Period) -> Files:
     }
     if comparison := _case_comparison(root, rates):
         tables["Approved and case MW"] = comparison.table().sort_values(["region", "zone"])
+    # Not the revision that the rates cite: an edit may add or clear a warning, and leave them fresh.
+    if warnings := case_warnings(Revision.required(root.store, "network_case", quarter).manifest):
+        tables["Case warnings"] = pd.DataFrame({"warning": warnings})
     page = render(
         "poc_pipeline.publications",
         "notification.html",
         letterhead=letterhead,
         quarter=quarter,
+        case_warnings=warnings,
         ladder=tables["Slabs"][["slab", RATE]],
         slabs=slabs[["region", "zone", "side", "mw", "slab", RATE]],
         flat=_titled(tables["Flat rates"])[["component", "region", RATE]],

@@ -22,7 +22,7 @@ _CASES_AHEAD = 2
 
 def snapshots_of_each(files: Sequence[Path]) -> Iterator[Iterable[Snapshot]]:
     """In the files' order. A PyPSA file may hold a year, so those are read here, a snapshot at a time."""
-    is_text = all(file.suffix.lower() in (".m", ".raw") for file in files)
+    is_text = all(file.suffix.lower() in (".m", ".raw", ".rawx") for file in files)
     if not is_text or sum(file.stat().st_size for file in files[1:]) < WORTHWHILE_BYTES:
         yield from (read_snapshots([Source.read(file)]) for file in files)
         return

@@ -11,6 +11,7 @@ from poc_pipeline.allocation.study import Options, Study
 from poc_pipeline.errors import listing
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
+from poc_pipeline.network.plausibility import solution_warnings
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
 from poc_pipeline.registers.dated import rows_for
@@ -61,10 +62,11 @@ class Preparer:
         self._matched: tuple[Case, Places, Costs] | None = None
 
     def prepare(self, case: Case) -> Prepared:
-        solution = self._solve(case)
+        solution, warnings = self._solve(case)
         places, costs = self._match(solution.case)
         study = Study(solution, costs.branch_rs, places.table, self.setting.options, costs.link_rs)
-        notes, findings = [*solution.case.notes, *costs.notes, *places.notes], {}
+        notes = [*solution.case.notes, *warnings, *costs.notes, *places.notes]
+        findings = {}
         if len(costs.unmatched):
             findings["unmatched_costs"] = costs.unmatched.drop(columns="source_file")
         if len(unmapped := study.nodes.loc[study.nodes["zone"] == UNMAPPED, ["bus", "side", "mw"]]):
@@ -80,10 +82,13 @@ class Preparer:
         )
         return costs if self.setting.shares_link_costs else without_links(costs)
 
-    def _solve(self, case: Case) -> Solution:
-        limits, min_kv = self.setting.reactive_limits, self.setting.truncate_kv
-        self._last = solve_load_flow(case, reactive_limits=limits, start=self._last)
-        return self._last if min_kv is None else solve_load_flow(truncate(self._last, min_kv))
+    def _solve(self, case: Case) -> tuple[Solution, list[str]]:
+        """The solution to study, and the warnings on the whole grid's."""
+        whole = solve_load_flow(case, reactive_limits=self.setting.reactive_limits, start=self._last)
+        self._last = whole
+        min_kv = self.setting.truncate_kv
+        studied = whole if min_kv is None else solve_load_flow(truncate(whole, min_kv))
+        return studied, solution_warnings(whole)
 
     def _match(self, case: Case) -> tuple[Places, Costs]:
         if self._matched is None or not _same_grid(self._matched[0], case):

@@ -12,35 +12,12 @@ from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.read import read_case
 from poc_pipeline.sources import Source
+from poc_pipeline_tests.network import fuzz
 from poc_pipeline_tests.network.grids import read_text
-from poc_pipeline_tests.network.raw_files import BASICS, BUSES, raw_text, row
+from poc_pipeline_tests.network.raw_files import EVERY_KIND, raw_text
 from poc_pipeline_tests.network.test_matpower import SMALL
 
-BRIDGE = "2,17,12,0.1,10,400,0.5,1.0,1.3,0.8,0.0125"
-RAW = raw_text(
-    35,
-    bus=[*BUSES, "3,'A',220,1,1,1,1,1.0,0", "4,'B',33,2,1,1,1,1.0,0"],
-    load=["2,'1',1,1,1,60,20,10,5,8,-3,1,1,0,5,1,1", "3,'1',1,1,1,20,5"],
-    fixed=["3,'1',1,0,10"],
-    generator=[*BASICS["generator"], "4,'1',10,0,9,-9,1.0,3"],
-    switch=[row("3,4,'@1',0.0001", *[0] * 12, 0)],
-    transformer=[
-        "2,3,4,'1',2,3,2,9000,0.004,2,'T',1",
-        "9000,0.1,100,9000,0.2,100,9000,0.25,100",
-        row("410,400,0", *[0] * 20, 1),
-        "220,220",
-        "33,33,30",
-    ],
-    dc=["'LCC',1,10,50,500,400,5,0.1", f"1,{BRIDGE}", f"2,{BRIDGE}"],
-    vsc=["'VSC',1,10", "1,2,2,5,0.9,1000,1", "3,1,1,300,1.0,1000,1"],
-    table=["1, 0.9,1.1,0, 1.1,0.9,0, 0,0,0"],
-    multi=["'M',2,2,1,1,2", f"1,{BRIDGE},20", f"2,{BRIDGE},500", "1,1", "2,2", "1,2,'1',1,5"],
-    facts=["'F',2,3,1,5,1,1.0,50"],
-    switched=["2,'1',1,0,1,1.05,0.95,0,0,100,' ',-6"],
-    gne=["'G','M',1,2,1,0,0", "0,1,2", "1.5"],
-    motor=["2,'1',0"],
-    substation=["1,'S',27,78", "1,'N',2,1", "2,'N',2,1", "0", "1,2,'1','CB',2,1", "0", "2,2,'L','1'", "0"],
-)
+RAW = raw_text(35, **EVERY_KIND, gne=["'G','M',1,2,1,0,0", "0,1,2", "1.5"])
 MATPOWER = SMALL + (
     "mpc.dcline = [1 3 1 10 9 0 2 1 1 0 99 -9 9 -9 9 0 0];\nmpc.bus_name = {'a'; 'b'; 'c'};\n"
     "k = mpc.bus(1, BASE_KV) / 400;\nmpc.bus(:, [PD QD]) = mpc.bus(:, [PD, QD]) * sqrt(k^2);\n"
@@ -110,6 +87,11 @@ def test_a_folder_that_lost_its_series_of_loads_says_so():
 def test_a_damaged_file_solves_or_raises_our_own_error(name, text, edits):
     with contextlib.suppress(PocError):
         read_and_solve([Source(name, damaged(text, edits).encode())])
+
+
+@pytest.mark.parametrize("name", fuzz.SAMPLES)
+def test_seeded_damage_gives_both_solutions_and_refusals_and_nothing_else(name):
+    assert {fuzz.outcome(name, seed) for seed in range(16)} == {"solved", "refused"}
 
 
 @settings(max_examples=20)

@@ -8,7 +8,9 @@ import pytest
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
+from poc_pipeline.network.newton import newton_in_stages
 from poc_pipeline.network.solution import solution_from_table
+from poc_pipeline.network.starts import estimated_state
 from poc_pipeline.network.stored_state import holds_solution, stored_mismatch
 from poc_pipeline_tests.network.grids import assert_same_flows, case_named, sent_mw, small_case, solved
 
@@ -39,6 +41,19 @@ def test_stored_voltages_do_not_decide_the_solution(name, spread_deg):
     angle_deg = np.random.default_rng(1).uniform(-spread_deg, spread_deg, len(case.buses))
     lost = replace(case, buses=case.buses.assign(v_pu=1.0, angle_deg=angle_deg))
     assert_same_flows(solve_load_flow(lost), solved(name), atol=1e-5)
+
+
+def test_a_flat_start_does_not_end_at_an_unstable_root():
+    case = case_named("case13659pegase")
+    flat = replace(case, buses=case.buses.assign(v_pu=1.0, angle_deg=0.0))
+    assert solve_load_flow(flat).loss_mw == pytest.approx(8737.2, abs=0.05)
+
+
+def test_moving_in_stages_reaches_the_same_solution():
+    equations = solved("case300").equations
+    holds_voltage = solved("case300").holds_voltage
+    found = newton_in_stages(equations, estimated_state(equations, holds_voltage), holds_voltage)
+    np.testing.assert_allclose(np.degrees(found.state.angle_rad), solved("case300").angle_deg, atol=1e-6)
 
 
 def test_a_case_and_its_solution_survive_parquet_bit_for_bit():

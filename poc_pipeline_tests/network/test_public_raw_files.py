@@ -1,5 +1,8 @@
 """Files that other programs wrote, with the solutions that those programs found."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +41,7 @@ REFUSED = {
 }
 
 
+@cache
 def solve(path):
     return solve_load_flow(read_case(read_sources(shared("data/psse") / path)))
 
@@ -47,6 +51,13 @@ def test_a_solved_file_solves_to_its_stored_state(path):
     solution = solve(path)
     np.testing.assert_allclose(solution.v_pu, solution.case.buses["v_pu"], atol=1e-4, rtol=0)
     np.testing.assert_allclose(solution.angle_deg, solution.case.buses["angle_deg"], atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize("path", SOLVED)
+def test_a_solved_file_reaches_the_same_solution_from_flat_voltages(path):
+    stored = solve(path)
+    flat = replace(stored.case, buses=stored.case.buses.assign(v_pu=1.0, angle_deg=0.0))
+    np.testing.assert_allclose(solve_load_flow(flat).p_from_mw, stored.p_from_mw, atol=1e-5)
 
 
 def test_wecc240_matches_the_results_of_psse():

@@ -3,7 +3,8 @@ import pytest
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline_tests.network.raw_files import BASICS, BUSES, read_raw, row
+from poc_pipeline_tests.network.grids import read_text
+from poc_pipeline_tests.network.raw_files import BASICS, BUSES, CASES, read_raw, row
 
 OLD_BUSES = ["1,'ONE',400,3,0,0,1,1,1.0,0,1", "2,'TWO',400,1,0,0,1,1,1.0,0,1"]
 BRIDGE = "2, 17,12, 0,10, 400,0.5,1.0,1.3,0.8,0.0125"
@@ -25,7 +26,7 @@ def test_a_unit_at_a_load_bus_is_left_out_only_if_the_stored_state_ignores_it():
     units = [*BASICS["generator"], "2,'1',3,0"]
     ignored = read_raw(bus=stored_buses(), generator=units)
     assert list(ignored.generators["bus"]) == ["1"]
-    assert "bus 2" in ignored.notes[-1]
+    assert any("balance without them: bus 2" in note for note in ignored.notes)
     counted = read_raw(bus=stored_buses(), generator=units, load=["2,'1',1,1,1,103,20"])
     assert list(counted.generators["bus"]) == ["1", "2"]
 
@@ -137,9 +138,7 @@ def test_a_series_device_holds_a_flow_or_an_impedance():
     ("section", "lines", "name"),
     [
         ("facts", ["'IPFC',1,2,{}"], 'FACTS device "IPFC"'),
-        ("motor", ["2,'M1',{}"], 'induction machine "M1"'),
         ("gne", ["'G','MODEL',1,2,2,0,1", "{},1,2", "0, 1.5", "'A'"], 'GNE device "G"'),
-        ("dc", ["'CCC',{},10,500,500", f"1,{BRIDGE},0,0,0,'1',9", f"2,{BRIDGE}"], "capacitor-commutated"),
     ],
 )
 def test_gear_that_is_not_modelled_is_refused_only_in_service(section, lines, name):
@@ -149,6 +148,58 @@ def test_gear_that_is_not_modelled_is_refused_only_in_service(section, lines, na
     assert len(read(0).buses) == 2
     with pytest.raises(InputError, match=f"line \\d+: .*{name}.* not modelled"):
         read(5 if section == "facts" else 1)
+
+
+def motor(base_mva, power_code, mw, circuit):
+    return f"2,'M',1,1,2,1,1,1,1,2,{base_mva},0,{power_code},{mw},1,1,1,1,1,{circuit}"
+
+
+@pytest.mark.parametrize("slip", [0.01, -0.01])
+@pytest.mark.parametrize("power_code", [1, 2])
+def test_an_induction_machine_takes_what_its_circuit_does_at_its_slip(power_code, slip):
+    rotor = 0.012 / slip + 0.11j
+    current = 1 / (0.01 + 0.09j + 3.2j * rotor / (3.2j + rotor))
+    taken_mva = 40 * current.conjugate()
+    shaft_mw = 40 * abs(current * 3.2j / (3.2j + rotor)) ** 2 * 0.012 * (1 - slip) / slip
+    mw = shaft_mw if power_code == 1 else taken_mva.real
+    case = read_raw(motor=[motor(40, power_code, mw, "0.01,0.09,3.2,0.012,0.11,999,999")])
+    rows, sign = (case.loads, 1) if slip > 0 else (case.generators, -1)
+    assert sign * complex(*rows.iloc[-1][["p_mw", "q_mvar"]]) == pytest.approx(taken_mva, abs=1e-3)
+    assert list(case.buses["kind"]) == ["reference", "pq"]
+
+
+def test_in_a_solved_case_a_motors_mvar_are_those_of_the_stored_voltages():
+    case = read_raw(bus=stored_buses(), load=["2,'1',1,1,1,70,7"], motor=[motor(40, 2, 30, "")])
+    assert list(case.loads[["p_mw", "q_mvar"]].sum()) == pytest.approx([100, 20])
+
+
+def test_a_motor_that_would_stall_is_refused():
+    with pytest.raises(InputError, match='"M" at bus 2 stalls'):
+        read_raw(motor=[motor(1, 2, 30, "")])
+
+
+@pytest.mark.parametrize(("mode", "limits"), [(1, [-999, 999]), (2, [-75, 75]), (3, [75, 75]), (4, [9, 9])])
+def test_a_wind_units_mode_sets_its_reactive_limits(mode, limits):
+    unit = row("1,'1',100,9,999,-999,1.02,0,100,0,1,0,0,1,1,100,999,0", *[1] * 8, mode, 0.8)
+    assert list(read_raw(generator=[unit]).generators.loc[0, ["q_min_mvar", "q_max_mvar"]]) == pytest.approx(
+        limits
+    )
+
+
+def test_a_bypassed_branch_is_a_tie():
+    text = (CASES / "version-36.raw").read_text(encoding="utf-8").replace("1, 0, 1, 120", "1, 1, 1, 120", 1)
+    assert list(read_text("grid.raw", text).branches["x_pu"][:2]) == [0, 0.04]
+
+
+def test_any_gear_out_of_service_may_name_an_absent_bus():
+    case = read_raw(
+        load=[*BASICS["load"], "91,'1',0"],
+        generator=[*BASICS["generator"], "92,'1',0,0,0,0,1,0,100,0,1,0,0,1,0"],
+        branch=[*BASICS["branch"], "1,93,'1',0,0,0,0,0,0,0,0,0,0,0"],
+        transformer=["1,2,94,'1',2,1,1,0,0,2,' ',3", "0,0.1,100,0,0.1,100,0,0.1,100", "400", "400", "33"],
+        dc=["'L',0", f"95,{BRIDGE}", f"2,{BRIDGE}"],
+    )
+    assert any("names bus 94, 93, 92, 91, 95," in note for note in case.notes)
 
 
 def test_substations_give_coordinates_and_may_not_split_gear_in_service():

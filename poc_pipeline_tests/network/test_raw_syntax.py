@@ -106,4 +106,4 @@ def test_a_large_unit_at_a_load_bus_is_left_out_if_the_voltages_balance_without_
         "generator": ["1,'1',100,5.01,999,-999,1.0", "2,'1',300,0,999,-999,1.0"],
     }
     assert read_raw(**solved).generators["bus"].tolist() == ["1"]
-    assert any("(type 1) are run" in note for note in read_raw(**solved | {"bus": BUSES}).notes)
+    assert any("(type 1) are left out" in note for note in read_raw(**solved | {"bus": BUSES}).notes)

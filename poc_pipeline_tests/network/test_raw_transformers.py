@@ -109,8 +109,24 @@ def test_impedance_correction_follows_the_ratio_or_the_angle():
     assert corrected(33, ["7, 0.9,1.2, 1.1,0.8, 0,0"], ratio=1.05) == pytest.approx(0.9)
     assert corrected(33, ["7, -30,1.6, 0,1, 30,1.3"], angle=10) == pytest.approx(1.1)
     assert corrected(33, ["7, -30,1.6, 0,1, 30,1.3"], angle=-45) == pytest.approx(1.6)
-    with pytest.raises(InputError, match="table 7 is not in the file"):
-        corrected(33, [])
+    assert corrected(33, []) == 1
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ["7, 0.9,1.2,0, 1.1,0.8,0, 0"],
+        ["7, 0.9,1.2,0, 1.1,0.8,0, 0,0"],
+        ["7, 0.9,1.2,0, 1.1,0.8"],
+        ["7, 0.9,1.2, 1,1, 1.1,0.8"],
+        ["7, 0.9,1.2,0, 1,1,0", "1.1,0.8,0, 0"],
+        ["7, 0.9,1.2,0, 1,1,0", "1.1,0.8"],
+        ["7, 0.9,1.2,0, 1.1,0.8,0", "8, 0.9,2,0, 1.1,2,0"],
+        ["6, 0.9,2,0, 1.1,2,0", "7, 0.9,1.2,0, 1.1,0.8,0, 0"],
+    ],
+)
+def test_a_table_may_end_in_any_way(table):
+    assert corrected(35, table, ratio=1.05) == pytest.approx(0.9)
 
 
 @pytest.mark.parametrize("version", [34, 35])

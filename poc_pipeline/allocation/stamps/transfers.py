@@ -10,7 +10,7 @@ from scipy.sparse.linalg import SuperLU
 
 from poc_pipeline.network.equations import phasors
 from poc_pipeline.network.jacobian import StateLayout, factorise
-from poc_pipeline.network.load_flow import LOWEST_VOLTAGE_PU
+from poc_pipeline.network.newton import LOWEST_VOLTAGE_PU
 from poc_pipeline.network.solution import Solution
 
 # The last mismatch is itself corrected for, so the answer is far closer than this.

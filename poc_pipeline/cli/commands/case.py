@@ -10,6 +10,7 @@ from poc_pipeline.errors import PocError, UsageError
 
 if TYPE_CHECKING:
     from poc_pipeline.network.case import Case
+    from poc_pipeline.network.solution import Solution
 
 app = typer.Typer()
 case_app = typer.Typer(help="Check a network case, or convert it.", no_args_is_help=True)
@@ -18,7 +19,7 @@ app.add_typer(case_app, name="case")
 CasePath = Annotated[
     Path,
     typer.Argument(
-        metavar="CASE", help="A PSS/E raw file, MATPOWER file, or PyPSA netCDF file or CSV folder."
+        metavar="CASE", help="A PSS/E raw or rawx file, MATPOWER file, or PyPSA netCDF file or CSV folder."
     ),
 ]
 SnapshotLabel = Annotated[
@@ -39,6 +40,16 @@ def _read(path: Path, snapshot: str | None) -> "Case":
     return case
 
 
+def _solve(case: "Case", reactive_limits: bool) -> "Solution":
+    from poc_pipeline.network.load_flow import solve_load_flow
+    from poc_pipeline.network.plausibility import solution_warnings
+
+    solution = solve_load_flow(case, reactive_limits=reactive_limits)
+    for text in solution_warnings(solution):
+        note(text)
+    return solution
+
+
 @case_app.command()
 def check(
     path: CasePath,
@@ -47,14 +58,14 @@ def check(
     pypsa: Annotated[bool, typer.Option("--pypsa", help="Also solve it in PyPSA, and compare.")] = False,
 ) -> None:
     """Read and solve a case. Show what it holds, and how well its stored voltages balance."""
-    from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
+    from poc_pipeline.network.load_flow import ConvergenceError
     from poc_pipeline.network.pypsa.cross_check import AGREEMENT_MW, flow_difference_mw
     from poc_pipeline.network.summary import case_facts, fact_table, solution_facts
 
     case = _read(path, snapshot)
     facts = case_facts(case)
     try:
-        solution = solve_load_flow(case, reactive_limits=reactive_limits)
+        solution = _solve(case, reactive_limits)
     except ConvergenceError:
         print_table(fact_table(facts), case.name)
         raise
@@ -73,7 +84,6 @@ def export(
     reactive_limits: ReactiveLimits = False,
 ) -> None:
     """Solve a case, and write it for PyPSA or MATPOWER."""
-    from poc_pipeline.network.load_flow import solve_load_flow
     from poc_pipeline.network.matpower.writer import matpower_text
     from poc_pipeline.network.pypsa.writer import csv_files, netcdf_bytes
     from poc_pipeline.outputs.atomic import write_file, write_files
@@ -84,7 +94,7 @@ def export(
     # A table left from another network would be read as part of this one.
     if not suffix and (out.is_file() or any(out.glob("*.csv"))):
         raise UsageError(f"{out} is a file, or already holds CSV files. Name a new folder.")
-    solution = solve_load_flow(_read(path, snapshot), reactive_limits=reactive_limits)
+    solution = _solve(_read(path, snapshot), reactive_limits)
     if suffix:
         write_file(out, netcdf_bytes(solution) if suffix == ".nc" else matpower_text(solution.solved_case()))
     else:

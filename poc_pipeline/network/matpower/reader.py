@@ -1,5 +1,7 @@
 """Reads a MATPOWER case, format version 2."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,20 @@ from poc_pipeline.errors import InputError, listing
 from poc_pipeline.network.assemble import among, assemble, refuse_rows
 from poc_pipeline.network.case import Case, number_circuits
 from poc_pipeline.network.matpower.script import TABLE_COLUMNS, Script
+from poc_pipeline.network.notes import warning
 from poc_pipeline.sources import Source
 
 BUS_KINDS = {1: "pq", 2: "pv", 3: "reference", 4: "pq"}
 _ISOLATED = 4
 _WHOLE_NUMBERS = ("BUS_I", "GEN_BUS", "F_BUS", "T_BUS", "BUS_AREA", "ZONE")
+# Labels, the data of an optimal power flow, and results. None of them changes a load flow.
+_UNREAD_FIELDS = re.compile(
+    r"version|name|source_type|source_version|\w+_(name|coords)|genfuel|gentype|areas"
+    r"|gencost|dclinecost|reserves|if|softlims|time_elapsed|A|l|u|N|fparm|H|Cw|z0|zl|zu"
+    r"|order|et|success|iterations|f|x|mu|var|lin|nle|nli|qdc|nlc|cost|raw"
+)
+# With the columns that a solved optimal power flow adds.
+_WIDEST = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
 
 
 def read_matpower(source: Source) -> Case:
@@ -27,7 +38,7 @@ def read_matpower(source: Source) -> Case:
     refuse_rows(
         source.name, bus, ~bus["BUS_TYPE"].isin(BUS_KINDS), "bus type {BUS_TYPE:g} is not 1, 2, 3 or 4."
     )
-    notes = []
+    notes = [*_unread_warnings(script), *_dc_voltage_warnings(dcline, bus)]
     if script.rescaling_lines:
         notes.append(f"Applied the code that changes the tables, on line {listing(script.rescaling_lines)}.")
     tables = {
@@ -38,6 +49,35 @@ def read_matpower(source: Source) -> Case:
         "dc_links": _dc_links(dcline),
     }
     return assemble(source.name, script.names[".baseMVA"], tables, notes)
+
+
+def _unread_warnings(script: Script) -> list[str]:
+    unread = [
+        f"mpc.{field}"
+        for field in script.filled_fields
+        if field not in (*TABLE_COLUMNS, "baseMVA") and not _UNREAD_FIELDS.fullmatch(field)
+    ]
+    for field, width in _WIDEST.items():
+        if f".{field}" in script.names and script.names[f".{field}"][:, width:].any():
+            unread.append(f"the columns of mpc.{field} after the first {width}")
+    if not unread:
+        return []
+    text = (
+        f"Not modelled, and left out: {listing(unread)}. If that holds gear in service, "
+        "enter it as loads, generators, branches or rows of mpc.dcline."
+    )
+    return [warning(text)]
+
+
+def _dc_voltage_warnings(dcline: pd.DataFrame, bus: pd.DataFrame) -> list[str]:
+    """MATPOWER lets a terminal hold its voltage. That matters where it has a range of MVAr, and no unit."""
+    running = dcline[dcline["BR_STATUS"] > 0]
+    free = pd.concat([running[f"{end}_BUS"][running[f"QMIN{end}"] < running[f"QMAX{end}"]] for end in "FT"])
+    if free.empty:
+        return []
+    buses = list(free[among(free, bus["BUS_I"][bus["BUS_TYPE"] == 1])].unique())
+    text = f"The DC terminal at bus {listing(buses)} gives its stored QF or QT, and does not hold VF or VT."
+    return [warning(text)] if buses else []
 
 
 def _table(script: Script, field: str) -> pd.DataFrame:

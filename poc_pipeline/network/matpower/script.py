@@ -22,6 +22,7 @@ _COLUMN_NUMBERS = {
     for names in (f"{TABLE_COLUMNS['bus']} VMAX VMIN", TABLE_COLUMNS["gen"], TABLE_COLUMNS["branch"])
     for number, name in enumerate(names.split(), start=1)
 }
+MAX_STATEMENTS_ON_A_LINE = 1000
 _LABELS = ("bus_name", "genfuel")
 _QUOTED = r"""'(?:[^']|'')*'|"[^"]*\""""
 _CODE = re.compile(rf"""(?:[^%#'"]+|{_QUOTED}|['"])*""")
@@ -34,7 +35,10 @@ Line = tuple[int, str]
 
 
 class Script:
-    """`names` holds variables, and the case's fields with a leading dot. `lines` holds each row's line."""
+    """`names` holds variables, and the case's fields with a leading dot. `lines` holds each row's line.
+
+    `filled_fields` are the fields that were given a value, whether they are read or not.
+    """
 
     def __init__(self, source: Source) -> None:
         self.file = source.name
@@ -42,11 +46,17 @@ class Script:
         self.labels: dict[str, list[str]] = {}
         self.lines: dict[str, list[int]] = {}
         self.rescaling_lines: list[int] = []
+        self.filled_fields: dict[str, None] = {}
         self._code = _code_lines(source.text())
         for number, text in self._code:
-            while text := text.strip():
+            statements = 0
+            while text := text.strip().lstrip("; \t"):
                 if text.rstrip(";") == "return":
                     return
+                statements += 1
+                if statements > MAX_STATEMENTS_ON_A_LINE:
+                    problem = f"the line has over {MAX_STATEMENTS_ON_A_LINE:,} statements. Split it."
+                    raise InputError(self.file, f"line {number}", problem)
                 number, text = self._take_statement(number, text)
 
     def _take_statement(self, number: int, text: str) -> Line:
@@ -65,7 +75,8 @@ class Script:
         return number, text[len(statement) + 1 :]
 
     def _take_block(self, field: str, closer: str, first: int, text: str) -> Line:
-        rows, number = [], first
+        rows = []
+        number = first
         while closer not in text or (end := _blank_quotes(text).find(closer)) < 0:
             rows.append((number, text))
             following = next(self._code, None)
@@ -76,6 +87,8 @@ class Script:
                 raise InputError(self.file, f"line {number}", problem)
             number, text = following
         rows.append((number, text[:end]))
+        if any(row.strip("; \t") for _, row in rows):
+            self.filled_fields[field.partition(".")[0]] = None
         if field in TABLE_COLUMNS:
             self._read_matrix(field, rows)
         elif field in _LABELS:
@@ -100,7 +113,8 @@ class Script:
         if matrix.shape[1] < needed:
             problem = f"a row of {field} needs {needed} values, and this has {matrix.shape[1]}."
             raise InputError(self.file, f"line {rows[0][0]}", problem)
-        self.names[f".{field}"], self.lines[field] = matrix, [at for at, _ in rows]
+        self.names[f".{field}"] = matrix
+        self.lines[field] = [at for at, _ in rows]
 
     def _read_row(self, field: str, width: int, number: int, row: str) -> list[float]:
         cells = row.split()
@@ -141,6 +155,8 @@ class Script:
                 raise NotUnderstoodError
             table[cells] = result
             self.rescaling_lines.append(number)
+        else:
+            self.filled_fields[field[1]] = None
 
     def _skip_to_end(self) -> None:
         for _, text in self._code:
@@ -162,7 +178,8 @@ def _blank_quotes(text: str) -> str:
 
 def _code_lines(text: str) -> Iterator[Line]:
     """Numbered lines without comments, with continued lines joined."""
-    carried, comment_depth = "", 0
+    carried = ""
+    comment_depth = 0
     for number, line in enumerate(text.split("\n"), start=1):
         if "%" in line or "#" in line:
             comment_depth = max(0, comment_depth + {"%{": 1, "%}": -1}.get(line.strip(), 0))

@@ -1,1 +1,1 @@
-"""PSS/E raw files, versions 29 to 35."""
+"""PSS/E cases: raw files of versions 29 to 36, and rawx."""

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from poc_pipeline.network.psse.lines import Record
-from poc_pipeline.network.psse.parser import RawFile, not_modelled
+from poc_pipeline.network.psse.records import RawFile, Record
 
 
 @dataclass(frozen=True)
@@ -17,11 +16,14 @@ class Bridge:
 
     @classmethod
     def of(cls, raw: RawFile, record: Record, rectifies: bool, tap_fixed: bool) -> "Bridge":
-        if record.get("XCAP", 0):
-            raise not_modelled(record, f"the capacitor-commutated converter at bus {record.I}")
         if min(record.BRIDGES, record.EBAS, record.TR, record.TAP) <= 0:
             raise record.error("a converter's bridges, base voltage, ratio and tap must all be above 0.")
         return cls(record, raw.bus(record).VM or 1.0, rectifies, tap_fixed)
+
+    @property
+    def capacitor_ohm(self) -> float:
+        """In series with each phase of each bridge, if it is capacitor-commutated."""
+        return self.record.get("XCAP", 0.0)
 
     def _no_load_kv(self, tap: float) -> float:
         valve_kv = self.ac_pu * self.record.EBAS * self.record.TR / tap
@@ -40,13 +42,18 @@ class Bridge:
 
     def ceiling_kv(self, current_ka: float) -> float:
         """The highest DC voltage that it can make, at its least firing or extinction angle."""
+        if self.capacitor_ohm:
+            return (
+                math.inf
+            )  # The capacitors add to the commutating voltage, so it is taken to meet its order.
         record = self.record
         tap = record.TAP if self.tap_fixed or record.TMN <= 0 else min(record.TAP, record.TMN)
         return self._no_load_kv(tap) * math.cos(math.radians(record.ANGMN)) - self._drop_kv(current_ka)
 
     def taken_mva(self, dc_kv: float, current_ka: float) -> complex:
         """The power that it takes from its AC bus."""
-        record, needed_kv = self.record, dc_kv + self._drop_kv(current_ka)
+        record = self.record
+        needed_kv = dc_kv + self._drop_kv(current_ka)
         no_load_kv = self._no_load_kv(record.TAP)
         if not self.tap_fixed:
             # The tap moves until the angle is within its band, as far as the tap's range lets it.
@@ -61,7 +68,10 @@ class Bridge:
         # With no commutating reactance there is no overlap, and PSS/E's solutions then show no MVAr.
         tangent = rise / (math.cos(2 * start) - math.cos(2 * end)) if end - start > 1e-7 else 0.0
         mw = (dc_kv + self._copper_ohm * current_ka) * current_ka
-        return complex(mw if self.rectifies else -mw, abs(mw * tangent))
+        # Each phase carries the direct current for two thirds of a cycle.
+        phase_ka = math.sqrt(6) / math.pi * current_ka
+        capacitor_mvar = record.BRIDGES * 3 * phase_ka**2 * self.capacitor_ohm
+        return complex(mw if self.rectifies else -mw, abs(mw * tangent) - capacitor_mvar)
 
 
 def _arccos(cosine: float) -> float:

@@ -5,15 +5,18 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
+from poc_pipeline.network.notes import warning
 from poc_pipeline.network.psse.bridges import Bridge
-from poc_pipeline.network.psse.lines import Record
-from poc_pipeline.network.psse.parser import RawFile, not_modelled
+from poc_pipeline.network.psse.records import RawFile, Record
 from poc_pipeline.network.psse.rows import Rows, bus_id
 
 _POWER_ORDER = 1
-_HOLDS_DC_VOLTAGE, _HOLDS_MW = 1, 2
+_HOLDS_DC_VOLTAGE = 1
+_HOLDS_MW = 2
 _HOLDS_AC_VOLTAGE = 1
-_SERIES_HOLDS_FLOW, _SERIES_BYPASSED, _SERIES_IMPEDANCE = 1, 2, 3
+_SERIES_HOLDS_FLOW = 1
+_SERIES_BYPASSED = 2
+_SERIES_IMPEDANCE = 3
 # A rectifier this near its ceiling is only showing the rounding of the stored voltage.
 _CEILING_MARGIN = 1.001
 
@@ -27,6 +30,10 @@ def add_two_terminal_links(raw: RawFile, rows: Rows, solved: bool) -> None:
             rectifier, inverter = Bridge.of(raw, first, True, solved), Bridge.of(raw, second, False, solved)
             with link.arithmetic(f'DC link "{link.NAME}"'):
                 powers = _two_terminal_powers(link, rectifier, inverter, rows.notes)
+            for bridge, power in zip((rectifier, inverter), powers, strict=True):
+                if bridge.capacitor_ohm:
+                    name = f"the capacitor-commutated converter at bus {bus_id(bridge.record)}"
+                    rows.add_estimate(bridge.record, name, power.real)
         rows.add_link(link, link.NAME, (bus_id(first), bus_id(second)), *powers, running)
 
 
@@ -73,7 +80,8 @@ def _settle(link: Record, step: Callable[[float], float]) -> float:
     current_ka = 0.0
     with suppress(ZeroDivisionError):
         for _ in range(500):
-            current_ka, before = step(current_ka), current_ka
+            before = current_ka
+            current_ka = step(before)
             if abs(current_ka - before) < 1e-12:
                 return current_ka
     raise link.error(
@@ -88,6 +96,9 @@ def add_vsc_links(raw: RawFile, rows: Rows) -> None:
             end for end in link.parts if link.INSERVICE and end.code("TYPE", range(3)) and raw.connected(end)
         ]
         taken_mw = [0.0, 0.0]
+        if len(on) == 1:
+            text = f'VSC link "{link.NAME}" has one converter in service (TYPE), whose MVAr are left out.'
+            rows.notes.append(warning(text))
         if len(on) == 2:
             with link.arithmetic(f'VSC link "{link.NAME}"'):
                 taken_mw = _vsc_taken_mw(link)
@@ -153,4 +164,4 @@ def _add_series_element(raw: RawFile, device: Record, rows: Rows) -> None:
             "branches", device, from_bus=ends[0], to_bus=ends[1], circuit=device.NAME, r_pu=r_pu, x_pu=x_pu
         )
     else:
-        raise not_modelled(device, f'FACTS device "{device.NAME}" (series mode {device.MODE})')
+        raise device.not_modelled(f'FACTS device "{device.NAME}" (series mode {device.MODE})')

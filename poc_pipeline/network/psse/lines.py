@@ -1,16 +1,15 @@
-"""The syntax of a raw file: lines, their cells, and typed records."""
+"""The syntax of a raw file: lines and their cells."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.network.psse.layouts import VERSIONS, Field, fields
+from poc_pipeline.network.psse.layouts import VERSIONS, Field, layout
+from poc_pipeline.network.psse.records import Record, value_of
 from poc_pipeline.sources import Source
 
 MAX_LINE_CHARACTERS = 5000
-_LARGEST_NUMBER = 1e30
+COUNT = Field("a count or number", int, 0, required=True)
 
 _CELL = re.compile(
     r"""\s*+(
@@ -36,47 +35,14 @@ class Line(NamedTuple):
         return self.cells[0].strip("'\" ") == "0"
 
     @property
-    def ends_file(self) -> bool:
-        return self.cells[0].upper() == "Q" and not any(self.cells[1:])
-
-
-class Record:
-    """One line's fields as attributes, by PSS/E's names. `parts` holds the further lines of a long record."""
-
-    def __init__(self, file: str, line: int, values: dict[str, Any]) -> None:
-        self.__dict__ = values
-        self.file, self.line = file, line
-        self.parts: list[Record] = []
-
-    def __getattr__(self, name: str) -> Any:
-        # Here only to tell type checkers that the fields vary.
-        raise AttributeError(name)
-
-    def get(self, name: str, default: Any) -> Any:
-        """A field that only some versions have."""
-        return self.__dict__.get(name, default)
-
-    def error(self, problem: str) -> InputError:
-        return InputError(self.file, f"line {self.line}", problem)
-
-    def code(self, name: str, allowed: range) -> int:
-        value = self.get(name, allowed[-1])
-        if value not in allowed:
-            raise self.error(f"{name} is {value}. It must be from {allowed[0]} to {allowed[-1]}.")
-        return value
+    def ended_section(self) -> str:
+        """The section that its comment says it ends, if any."""
+        label = re.search(r"END OF (.*?) DATA", self.comment.upper())
+        return label[1].lower() if label and self.ends_section else ""
 
     @property
-    def in_service(self) -> bool:
-        return self.code("STAT", range(2)) == 1
-
-    @contextmanager
-    def arithmetic(self, what: str) -> Iterator[None]:
-        """Blame this record where its numbers cannot be worked with."""
-        try:
-            yield
-        except ArithmeticError:
-            problem = f"the data of {what} cannot be worked out. Look for a 0 or a huge value in it."
-            raise self.error(problem) from None
+    def ends_file(self) -> bool:
+        return self.cells[0].upper() == "Q" and not any(self.cells[1:])
 
 
 class Lines:
@@ -86,6 +52,8 @@ class Lines:
         self.file = source.name
         self.version = VERSIONS[0]
         self.may_be_version_29 = False
+        # For each kind of record, the first line with values beyond the last known field.
+        self.first_overlong: dict[str, int] = {}
         self._texts = source.text().rstrip().split("\n")
         self._position = 0
         self._peeked: Line | None = None
@@ -113,7 +81,8 @@ class Lines:
         return self._peeked
 
     def take(self, within: str) -> Line:
-        line, self._peeked = self.peek(), None
+        line = self.peek()
+        self._peeked = None
         if line is None:
             raise self.cut_off(within)
         return line
@@ -122,17 +91,19 @@ class Lines:
         return self.record(kind, self.take(kind))
 
     def record(self, kind: str, line: Line) -> Record:
-        layout = fields(kind, self.version)
-        cells = line.cells + [""] * (len(layout) - len(line.cells))
+        fields, width = layout(kind, self.version)
+        cells = line.cells
+        if width is not None and any(cell.strip("'\" 0.") for cell in cells[width:]):
+            self.first_overlong.setdefault(kind, line.number)
         values = {
-            field.name: self.value(kind, line, field, cell)
-            for field, cell in zip(layout, cells, strict=False)
+            field.name: self.value(kind, line, field, cells[at] if at < len(cells) else "")
+            for at, field in fields.items()
         }
-        return Record(self.file, line.number, values)
+        return Record(self.file, f"line {line.number}", values)
 
     def value(self, kind: str, line: Line, field: Field, cell: str) -> Any:
         try:
-            return _convert(field, cell)
+            return value_of(field, _unquoted(cell))
         except ValueError:
             if self.peek() is None and not line.ends_file:
                 raise self.cut_off(kind) from None
@@ -146,21 +117,9 @@ class Lines:
             raise self.error(line.number, problem) from None
 
 
-def _convert(field: Field, cell: str) -> Any:
-    if cell.startswith(("'", '"')):
-        if len(cell) < 2 or cell[-1] != cell[0]:
-            raise ValueError
-        cell = cell[1:-1].strip()
-    if not cell:
-        if field.required:
-            raise ValueError
-        return field.default
-    if field.kind is str:
+def _unquoted(cell: str) -> str:
+    if not cell.startswith(("'", '"')):
         return cell
-    try:
-        number = float(cell)
-    except ValueError:
-        number = float(cell.upper().replace("D", "E"))  # Fortran's double precision
-    if not abs(number) < _LARGEST_NUMBER or "_" in cell or (field.kind is int and number % 1):
+    if len(cell) < 2 or cell[-1] != cell[0]:
         raise ValueError
-    return field.kind(number)
+    return cell[1:-1].strip()

@@ -3,8 +3,7 @@
 import numpy as np
 
 from poc_pipeline.network.psse.bridges import Bridge
-from poc_pipeline.network.psse.lines import Record
-from poc_pipeline.network.psse.parser import RawFile, not_modelled
+from poc_pipeline.network.psse.records import RawFile, Record
 from poc_pipeline.network.psse.rows import Rows, bus_id
 
 _POWER_ORDER = 1
@@ -19,7 +18,7 @@ def add_multi_terminal_links(raw: RawFile, rows: Rows, solved: bool) -> None:
 
 
 def _converter_powers(raw: RawFile, line: Record, solved: bool) -> dict[str, complex]:
-    converters = [converter for converter in line.parts[: line.NCONV] if raw.connected(converter)]
+    converters = [converter for converter in line.parts[0].parts if raw.connected(converter)]
     powers = {}
     for converter, dc_kv, current_ka in zip(converters, *_solve_dc_network(line, converters), strict=True):
         if current_ka:
@@ -31,9 +30,9 @@ def _converter_powers(raw: RawFile, line: Record, solved: bool) -> dict[str, com
 def _solve_dc_network(line: Record, converters: list[Record]) -> tuple[list[float], list[float]]:
     """Each converter's DC voltage, and the current that it feeds in. One on each pole holds the voltage."""
     name = f'multi-terminal DC line "{line.NAME}"'
-    buses = line.parts[line.NCONV : line.NCONV + line.NDCBS]
+    buses = line.parts[1].parts
     if any(bus.IDC2 for bus in buses):
-        raise not_modelled(line, f"{name}, whose converters do not all return to ground,")
+        raise line.not_modelled(f"{name}, whose converters do not all return to ground,")
     row_of_ac_bus = {bus.IB: row for row, bus in enumerate(buses)}
     holds = np.array([converter.I in (line.VCONV, line.VCONVN) for converter in converters], dtype=bool)
     if not holds.any() or len({row_of_ac_bus.get(each.I) for each in converters} - {None}) < len(converters):
@@ -45,7 +44,8 @@ def _solve_dc_network(line: Record, converters: list[Record]) -> tuple[list[floa
     conductance = _conductance(line, buses)
     system = conductance.copy()
     system[at[holds]] = np.eye(len(buses))[at[holds]]
-    inverse, given = np.linalg.pinv(system), np.zeros(len(buses))
+    inverse = np.linalg.pinv(system)
+    given = np.zeros(len(buses))
     dc_kv = np.full(len(buses), order[holds][0])
     for _ in range(200):
         given[at] = np.where(holds, order, order / (dc_kv[at] if line.MDC == _POWER_ORDER else 1000))
@@ -60,7 +60,7 @@ def _solve_dc_network(line: Record, converters: list[Record]) -> tuple[list[floa
 def _conductance(line: Record, buses: list[Record]) -> np.ndarray:
     row_of = {bus.IDC: row for row, bus in enumerate(buses)}
     matrix = np.zeros((len(buses), len(buses)))
-    for branch in line.parts[line.NCONV + line.NDCBS :]:
+    for branch in line.parts[2].parts:
         ends = [row_of.get(abs(number), -1) for number in (branch.IDC, branch.JDC)]
         if -1 in ends or ends[0] == ends[1]:
             raise branch.error("this DC link does not join two of the line's DC buses.")

@@ -1,75 +1,56 @@
 """Splits a raw file into its sections of records."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
 
-from poc_pipeline.errors import InputError
-from poc_pipeline.network.psse.layouts import VERSIONS, Field, sections
-from poc_pipeline.network.psse.lines import Line, Lines, Record
+from poc_pipeline.errors import listing
+from poc_pipeline.network.notes import warning
+from poc_pipeline.network.psse.corrections import read_correction_table
+from poc_pipeline.network.psse.layouts import VERSIONS, field_named, sections
+from poc_pipeline.network.psse.lines import COUNT, Line, Lines
+from poc_pipeline.network.psse.records import RawFile, Record
 from poc_pipeline.sources import Source
 
-_NUMBER = Field("a value", float, 0.0, required=False)
-_COUNT = Field("a count or number", int, 0, required=True)
 _EVERY_SECTION = set(sections(VERSIONS[-1]))
-_ISOLATED = 4
-
-
-@dataclass
-class RawFile:
-    name: str
-    base_mva: float
-    records: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
-    notes: list[str] = field(default_factory=list)
-    # PSS/E solves a branch with no resistance and at most this reactance as a tie.
-    tie_threshold_pu: float = 1e-4
-
-    @cached_property
-    def _buses(self) -> dict[int, Record]:
-        return {abs(bus.I): bus for bus in self.records["bus"]}
-
-    def bus(self, record: Record, end: str = "I") -> Record:
-        """The bus at one end of a record. A minus sign only marks the metered end."""
-        number = abs(record.get(end, 0))
-        if number not in self._buses:
-            raise record.error(f"bus {number} is not in the bus data. Add it, or correct this record.")
-        return self._buses[number]
-
-    def connected(self, *records: Record, end: str = "I") -> bool:
-        return all(self.bus(record, end).IDE != _ISOLATED for record in records)
 
 
 def parse_raw(source: Source) -> RawFile:
     lines = Lines(source)
     raw = _read_heading(lines)
+    _read_sections(lines, raw)
+    if overlong := [f"{number} ({kind})" for kind, number in lines.first_overlong.items()]:
+        text = (
+            f"Values after the last field of version {lines.version} are left out, first on line "
+            f"{listing(overlong)}. Check the version on line 1."
+        )
+        raw.notes.append(warning(text))
+    return raw
+
+
+def _read_sections(lines: Lines, raw: RawFile) -> None:
     last_end = None
     for section in sections(lines.version):
         line = lines.peek()
         if line is None:
             _note_early_end(lines, raw, section, last_end)
         if line is None or line.ends_file:
-            return raw
+            return
         last_end = _read_section(lines, section, raw.records[section])
     while (line := lines.peek()) and not line.ends_file:
         if not lines.take("last").ends_section:
             problem = f"data goes on after the last section of version {lines.version}. Check the version."
             raise lines.error(line.number, problem)
-    return raw
 
 
 def _read_heading(lines: Lines) -> RawFile:
     first = lines.take("header")
     header = lines.record("header", first)
     lines.skip_titles()
-    raw = RawFile(lines.file, header.SBASE)
-    if header.SBASE <= 0:
-        raise header.error(f"the system base is {header.SBASE:g} MVA. It must be above 0.")
+    raw = RawFile.headed(header)
     named = re.search(r"PSS\S*E[- ]*(\d\d)\b", first.comment, re.IGNORECASE)
     lines.version = header.REV or (int(named[1]) if named else _version_from_layout(lines, raw))
     if lines.version not in VERSIONS:
-        problem = f"this is version {lines.version}. Save the case as a raw file of version 29 to 35."
+        problem = f"this is version {lines.version}. Save the case as a raw file of version 29 to 36."
         raise header.error(problem)
     if lines.version >= 34:
         _read_system_data(lines, raw)
@@ -80,7 +61,7 @@ def _version_from_layout(lines: Lines, raw: RawFile) -> int:
     """Up to version 30 a bus has eleven fields. Only 34 and later start with words."""
     cells = line.cells if (line := lines.peek()) else [""]
     if cells[0].isalpha():
-        raise lines.error(1, "the file does not give its version. Add 34 or 35 as the third value.")
+        raise lines.error(1, "the file does not give its version. Add 34, 35 or 36 as the third value.")
     lines.may_be_version_29 = True
     version = 30 if len(cells) in (10, 11) else 33
     raw.notes.append(f"The file does not give its version. Its buses are laid out as in version {version}.")
@@ -90,7 +71,7 @@ def _version_from_layout(lines: Lines, raw: RawFile) -> int:
 def _read_system_data(lines: Lines, raw: RawFile) -> None:
     while (line := lines.peek()) and line.cells[0][:1].isalpha() and not line.ends_file:
         if threshold := re.search(r"THRSHZ\s*=\s*(\S+)", " ".join(lines.take("system").cells), re.IGNORECASE):
-            raw.tie_threshold_pu = lines.value("system", line, _NUMBER, threshold[1])
+            raw.tie_threshold_pu = lines.value("system", line, field_named("THRSHZ"), threshold[1])
     if line and line.ends_section:
         lines.take("system")
 
@@ -102,7 +83,8 @@ def _note_early_end(lines: Lines, raw: RawFile, missing: str, last_end: Line | N
     if order.index(missing) <= order.index("transformer" if announced else "branch"):
         raise lines.cut_off(missing)
     if order.index(missing) <= order.index("switched shunt"):
-        raw.notes.append(f"The file ends before its {missing} data, with no Q. Check that it is not cut off.")
+        text = f"The file ends before its {missing} data, with no Q. Check that it is not cut off."
+        raw.notes.append(warning(text))
 
 
 def _read_section(lines: Lines, section: str, records: list[Record]) -> Line | None:
@@ -114,23 +96,24 @@ def _read_section(lines: Lines, section: str, records: list[Record]) -> Line | N
         raise lines.cut_off(section)
     if line.ends_file:
         return None
-    label = re.search(r"END OF (.*?) DATA", line.comment.upper())
-    if records and label and label[1].lower() in _EVERY_SECTION - {section}:
+    if records and line.ended_section in _EVERY_SECTION - {section}:
         problem = (
-            f"this ends the {label[1].lower()} data, but the {section} data was being read. "
+            f"this ends the {line.ended_section} data, but the {section} data was being read. "
             "A line with 0 is missing or extra above, or the version on line 1 is wrong."
         )
         raise lines.error(line.number, problem)
-    return lines.take(section)
+    end = lines.take(section)
+    # The 0 that ends the last correction table may stand alone, above the one that ends the section.
+    if section == "impedance correction" and (line := lines.peek()) and line.ended_section == section:
+        return lines.take(section)
+    return end
 
 
 def _take_parts(lines: Lines, record: Record, kinds: list[str]) -> Record:
     for kind in kinds:
         line = lines.take(kind)
         if line.ends_file or (line.cells == ["0"] and "END" in line.comment.upper()):
-            raise lines.error(
-                line.number, f"the record that starts on line {record.line} lacks its {kind} line."
-            )
+            raise lines.error(line.number, f"the record that starts on {record.place} lacks its {kind} line.")
         record.parts.append(lines.record(kind, line))
     return record
 
@@ -145,20 +128,9 @@ def _transformer(lines: Lines) -> Record:
 def _multi_terminal(lines: Lines) -> Record:
     record = lines.take_record("multi-terminal dc")
     for count, kind in (("NCONV", "multi-terminal converter"), ("NDCBS", "dc bus"), ("NDCLN", "dc branch")):
-        _take_parts(lines, record, [kind] * record.code(count, range(1000)))
+        group = Record(lines.file, record.place, {})
+        record.parts.append(_take_parts(lines, group, [kind] * record.code(count, range(1000))))
     return record
-
-
-def _correction_table(lines: Lines) -> Record:
-    """Pairs of setting and factor. From version 34 a factor is complex, and a table may run over lines."""
-    line = lines.take("impedance correction")
-    number = lines.value("impedance correction", line, _COUNT, line.cells[0])
-    values = [lines.value("impedance correction", line, _NUMBER, cell) for cell in line.cells[1:]]
-    width = 3 if lines.version >= 34 and len(values) % 3 == 0 else 2
-    while width == 3 and any(values[-2:]) and (more := lines.peek()) and len(more.cells) % 3 == 0:
-        values += [lines.value("impedance correction", more, _NUMBER, cell) for cell in lines.take("").cells]
-    points = [(values[at], complex(*values[at + 1 : at + width])) for at in range(0, len(values) - 1, width)]
-    return Record(lines.file, line.number, {"I": number, "POINTS": [point for point in points if point[1]]})
 
 
 def _switched_shunt(lines: Lines) -> Record:
@@ -174,13 +146,14 @@ def _switched_shunt(lines: Lines) -> Record:
 def _gne(lines: Lines) -> Record:
     """After its buses come three counts, then status, owner and metered end, then the counted values."""
     line = lines.take("gne")
-    record, cells = lines.record("gne", line), list(line.cells)
+    record = lines.record("gne", line)
+    cells = list(line.cells)
     start = 3 + record.code("NTERM", range(1000))
     while len(cells) < start + 4:
         cells += lines.take("gne").cells
-    *counts, status = (lines.value("gne", line, _COUNT, cell) for cell in cells[start : start + 4])
+    *counts, status = (lines.value("gne", line, COUNT, cell) for cell in cells[start : start + 4])
     if status:
-        raise not_modelled(record, f'GNE device "{record.NAME}"')
+        raise record.not_modelled(f'GNE device "{record.NAME}"')
     while len(cells) < start + 6 + sum(counts):
         cells += lines.take("gne").cells
     return record
@@ -189,18 +162,11 @@ def _gne(lines: Lines) -> Record:
 def _substation(lines: Lines) -> Record:
     record = lines.take_record("substation")
     for kind in ("node", "substation switch", "terminal"):
-        group = Record(lines.file, record.line, {})
+        group = Record(lines.file, record.place, {})
         while not (line := lines.take("substation")).ends_section:
             group.parts.append(lines.record(kind, line))
         record.parts.append(group)
     return record
-
-
-def not_modelled(record: Record, what: str) -> InputError:
-    return record.error(
-        f"{what} is in service, and is not modelled. "
-        "Replace it with a load or generator of its solved MW and MVAr, or take it out of service."
-    )
 
 
 _LONG_RECORDS: dict[str, Callable[[Lines], Record]] = {
@@ -209,7 +175,7 @@ _LONG_RECORDS: dict[str, Callable[[Lines], Record]] = {
         lines, lines.take_record("two-terminal dc"), ["converter"] * 2
     ),
     "vsc dc line": lambda lines: _take_parts(lines, lines.take_record("vsc dc line"), ["vsc converter"] * 2),
-    "impedance correction": _correction_table,
+    "impedance correction": read_correction_table,
     "multi-terminal dc": _multi_terminal,
     "switched shunt": _switched_shunt,
     "gne": _gne,

@@ -1,11 +1,19 @@
 """The rows of a case, as the parts of the reader gather them."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from poc_pipeline.network.psse.lines import Record
+from poc_pipeline.network.psse.records import Record
+
+
+class Estimate(NamedTuple):
+    """Gear whose MW are known, but whose MVAr come from a simpler model than PSS/E's."""
+
+    bus: str
+    name: str
+    mw: float
 
 
 class Rows:
@@ -14,9 +22,13 @@ class Rows:
         self.notes: list[str] = []
         # Buses whose voltage a converter or a FACTS device holds, and the set point.
         self.held_pu: dict[str, float] = {}
+        self.estimates: list[Estimate] = []
+
+    def add_estimate(self, record: Record, name: str, mw: float) -> None:
+        self.estimates.append(Estimate(bus_id(record), name, mw))
 
     def add(self, table: str, record: Record, in_service: bool = True, **columns: Any) -> None:
-        self._rows[table].append({"place": record.line, "in_service": in_service, **columns})
+        self._rows[table].append({"place": record.place, "in_service": in_service, **columns})
 
     def hold_voltage(
         self, record: Record, name: str, carrier: str, set_pu: float, limits_mvar: tuple[float, float]

@@ -4,8 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from poc_pipeline.network.psse.lines import Record
-from poc_pipeline.network.psse.parser import RawFile
+from poc_pipeline.network.psse.records import RawFile, Record
 from poc_pipeline.network.topology import components
 
 # Each terminal type, with its section and the fields that identify a record there.

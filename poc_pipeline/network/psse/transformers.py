@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from poc_pipeline.errors import listing
 from poc_pipeline.network.equations import TIE_REACTANCE_PU
-from poc_pipeline.network.psse.lines import Record
-from poc_pipeline.network.psse.parser import RawFile
+from poc_pipeline.network.notes import warning
+from poc_pipeline.network.psse.corrections import Point
+from poc_pipeline.network.psse.records import RawFile, Record
 from poc_pipeline.network.psse.rows import Rows, bus_id, positive
 
 _ENDS = "IJK"
@@ -23,7 +25,8 @@ _NO_IMPEDANCE_PU = 1e-10
 
 
 def add_transformers(raw: RawFile, rows: Rows) -> None:
-    tables = {table.I: table for table in raw.records["impedance correction"]}
+    tables = {table.I: table.POINTS for table in raw.records["impedance correction"]}
+    absent_tables: set[int] = set()
     for record in raw.records["transformer"]:
         transformer = _Transformer(raw, record, tables)
         if not record.code("STAT", range(5 if record.K else 2)):
@@ -35,11 +38,21 @@ def add_transformers(raw: RawFile, rows: Rows) -> None:
                 transformer.add_three_windings(rows)
             else:
                 transformer.add_two_windings(rows)
+        absent_tables |= transformer.absent_tables
+    if absent_tables:
+        text = (
+            f"Impedance correction table {listing(sorted(absent_tables))} is not in the file, so no "
+            "correction is made. Add it, or set TAB to 0."
+        )
+        rows.notes.append(warning(text))
 
 
 class _Transformer:
-    def __init__(self, raw: RawFile, record: Record, tables: dict[int, Record]) -> None:
-        self.raw, self.record, self.tables = raw, record, tables
+    def __init__(self, raw: RawFile, record: Record, tables: dict[int, list[Point]]) -> None:
+        self.raw = raw
+        self.record = record
+        self.tables = tables
+        self.absent_tables: set[int] = set()
         self.impedances, *self.windings = record.parts
 
     def add_two_windings(self, rows: Rows) -> None:
@@ -52,7 +65,8 @@ class _Transformer:
         )
 
     def add_three_windings(self, rows: Rows) -> None:
-        record, legs = self.record, self._star_impedances()
+        record = self.record
+        legs = self._star_impedances()
         star = f"{'-'.join(bus_id(record, end) for end in _ENDS)}:{record.CKT}"
         live = [
             n
@@ -60,7 +74,8 @@ class _Transformer:
             if n != _WINDING_OUT.get(record.STAT) and self.raw.connected(record, end=_ENDS[n])
         ]
         for winding, leg in enumerate(legs):
-            columns = self._columns(winding, leg)
+            idle = {"from_bus": bus_id(record, _ENDS[winding]), "x_pu": 0.0}
+            columns = self._columns(winding, leg) if winding in live else idle
             rows.add("branches", record, winding in live, to_bus=star, kind="winding", **columns)
         home = self.raw.bus(record, _ENDS[live[0] if live else 0])
         voltage = self._star_voltage({winding: legs[winding] for winding in live})
@@ -108,7 +123,8 @@ class _Transformer:
         return nominal_kv / self._base_kv(winding) if nominal_kv else 1.0
 
     def _ratio(self, winding: int) -> float:
-        code, ratio = self.record.code("CW", range(1, 4)), self.windings[winding].WINDV
+        code = self.record.code("CW", range(1, 4))
+        ratio = self.windings[winding].WINDV
         if ratio is not None and ratio <= 0:
             raise self.windings[winding].error(f"WINDV is {ratio:g}. It must be above 0.")
         if code == 2:
@@ -119,7 +135,8 @@ class _Transformer:
         return self.impedances.get(f"SBASE{pair}", None) or self.raw.base_mva
 
     def _impedance(self, pair: str) -> complex:
-        code, rated_mva = self.record.code("CZ", range(1, 4)), self._rated_mva(pair)
+        code = self.record.code("CZ", range(1, 4))
+        rated_mva = self._rated_mva(pair)
         r, x = self.impedances.get(f"R{pair}", 0), self.impedances.get(f"X{pair}", 0)
         if code == 3:
             r = r / 1e6 / rated_mva
@@ -127,10 +144,12 @@ class _Transformer:
         return complex(r, x) * (1 if code == 1 else self.raw.base_mva / rated_mva)
 
     def _magnetising(self) -> complex:
-        record, base_mva = self.record, self.raw.base_mva
+        record = self.record
+        base_mva = self.raw.base_mva
         if record.code("CM", range(1, 3)) == 1 or not (record.MAG1 or record.MAG2):
             return complex(record.MAG1, record.MAG2)
-        g, magnitude = record.MAG1 / 1e6 / base_mva, abs(record.MAG2) * self._rated_mva("12") / base_mva
+        g = record.MAG1 / 1e6 / base_mva
+        magnitude = abs(record.MAG2) * self._rated_mva("12") / base_mva
         problem = "the no-load loss is more than the exciting current allows (CM = 2)"
         b = -_other_side(record, magnitude, g, problem) if magnitude else 0.0
         return complex(g, b) / self._nominal_pu(0) ** 2
@@ -140,13 +159,10 @@ class _Transformer:
         line = self.windings[winding]
         if not line.TAB:
             return 1.0
-        if line.TAB not in self.tables or not self.tables[line.TAB].POINTS:
-            raise line.error(
-                f"impedance correction table {line.TAB} is not in the file. Add it, or set TAB to 0."
-            )
-        settings, factors = zip(
-            *sorted(self.tables[line.TAB].POINTS, key=lambda point: point[0]), strict=True
-        )
+        if not self.tables.get(line.TAB):
+            self.absent_tables.add(line.TAB)
+            return 1.0
+        settings, factors = zip(*sorted(self.tables[line.TAB], key=lambda point: point.setting), strict=True)
         by_angle = settings[0] <= 0 or settings[-1] > 2
         return complex(np.interp(line.ANG if by_angle else self._ratio(winding), settings, factors))
 
@@ -163,7 +179,8 @@ class _Transformer:
         """From the stored voltages of the buses, since many programs leave VMSTAR and ANSTAR stale."""
         current, admittance = 0j, 0j
         for winding, leg in legs.items():
-            bus, series = self.raw.bus(self.record, _ENDS[winding]), 1 / (leg or 1j * TIE_REACTANCE_PU)
+            bus = self.raw.bus(self.record, _ENDS[winding])
+            series = 1 / (leg or 1j * TIE_REACTANCE_PU)
             angle = math.radians(bus.VA - self.windings[winding].ANG)
             current += series * cmath.rect((bus.VM or 1.0) / self._ratio(winding), angle)
             admittance += series

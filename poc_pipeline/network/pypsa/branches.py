@@ -34,9 +34,11 @@ def _standard_types(kind: str) -> pd.DataFrame:
 
 def _types(files: NetworkFiles, gear: Components, kind: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Which rows have a type, and each row's values from it."""
-    own, wanted = Components(files, kind), gear.text("type")
+    own = Components(files, kind)
+    wanted = gear.text("type")
     columns = {name: own.number(name, 50.0 if name == "f_nom" else 0.0) for name in _TYPE_COLUMNS[kind]}
-    table, typed = pd.DataFrame(columns, index=own.names), wanted != ""
+    table = pd.DataFrame(columns, index=own.names)
+    typed = wanted != ""
     if (typed & ~pd.Index(wanted).isin(table.index)).any():
         table = table.combine_first(_standard_types(kind))
     gear.refuse(
@@ -71,9 +73,11 @@ def _table(
     )
 
 
-def line_table(files: NetworkFiles, lines: Components, base_kv: pd.Series) -> pd.DataFrame:
+def line_table(files: NetworkFiles, lines: Components, base_kv: pd.Series, is_dc: np.ndarray) -> pd.DataFrame:
+    """As in PyPSA, DC lines divide a flow by their resistances and lose nothing, like pure reactances."""
     typed, kind = _types(files, lines, "line_types")
-    length_km, parallel = lines.number("length"), lines.number("num_parallel", 1.0)
+    length_km = lines.number("length")
+    parallel = lines.number("num_parallel", 1.0)
     per_km = kind["r_per_length"] + 1j * kind["x_per_length"]
     # A typed line with no circuits is one that has not been built.
     z_ohm = np.where(
@@ -83,6 +87,8 @@ def line_table(files: NetworkFiles, lines: Components, base_kv: pd.Series) -> pd
     )
     b_typed = 2e-9 * np.pi * kind["f_nom"] * kind["c_per_length"] * length_km * parallel
     y_siemens = lines.number("g") + 1j * np.where(typed, b_typed, lines.number("b"))
+    z_ohm = np.where(is_dc, 1j * z_ohm.real, z_ohm)
+    y_siemens = np.where(is_dc, 0, y_siemens)
     base_ohm = base_kv.reindex(lines.text("bus0")).to_numpy() ** 2 / BASE_MVA
     return _table(
         lines,
@@ -99,7 +105,8 @@ def line_table(files: NetworkFiles, lines: Components, base_kv: pd.Series) -> pd
 
 def transformer_table(files: NetworkFiles, transformers: Components) -> pd.DataFrame:
     typed, kind = _types(files, transformers, "transformer_types")
-    number, parallel = transformers.number, transformers.number("num_parallel", 1.0)
+    number = transformers.number
+    parallel = number("num_parallel", 1.0)
     s_nom = np.where(typed, kind["s_nom"], number("s_nom"))
     transformers.refuse(~(s_nom > 0), "its impedance is per unit of s_nom, so s_nom must be above 0.")
     r, g = kind["vscr"] / 100, kind["pfe"] / 1000 / s_nom

@@ -11,7 +11,8 @@ _FALSE = ("false", "0", "0.0", "no")
 
 class Components:
     def __init__(self, files: NetworkFiles, kind: str) -> None:
-        self._files, self.kind = files, kind
+        self._files = files
+        self.kind = kind
         self.names = pd.Index(files.names(kind), dtype="str")
         self.places = files.places(kind)
         self._static: dict[str, np.ndarray | None] = {}
@@ -67,22 +68,14 @@ class Components:
         if found := self._lined_up(attribute):
             series, rows = found
             now = series.at(snapshot)
-            blank = np.isin(np.arange(len(self)), rows[np.isnan(now)])
-            self.refuse(
-                blank & (not gaps), f"its {attribute} is blank in snapshot {snapshot + 1}. Give it a value."
-            )
+            if not gaps:
+                blank = np.isin(np.arange(len(self)), rows[np.isnan(now)])
+                self.refuse(blank, f"its {attribute} is blank in snapshot {snapshot + 1}. Give it a value.")
             values[rows] = np.where(np.isnan(now), values[rows], now)
         return values
 
     def at(self, attribute: str, snapshot: int, default: float = 0.0) -> np.ndarray:
         return self.varying(attribute, snapshot, self.number(attribute, default))
-
-    def dispatch_mw(self, snapshot: int, result: str = "p") -> np.ndarray:
-        """The set point, as PyPSA's load flow takes it, or else the result of an optimisation."""
-        # Before version 1, a set point that was never given was 0.
-        static = self.number("p_set")
-        fallback = np.where(static != 0, static, self.varying(result, snapshot, 0.0, gaps=True))
-        return self.varying("p_set", snapshot, fallback, gaps=self.has(result))
 
     def active(self, period: float | None) -> np.ndarray:
         active = ~np.isin(np.char.lower(self.text("active").astype(str)), _FALSE)

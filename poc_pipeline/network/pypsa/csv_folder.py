@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.network.pypsa.files import TimeSeries
+from poc_pipeline.network.pypsa.files import COMPONENTS, HAS_SCENARIOS, Attribute, TimeSeries
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.cells import Cells, matches
 from poc_pipeline.tabular.grid import Grid, read_grid
@@ -23,6 +23,28 @@ class CsvFolder:
         self.notes: list[str] = []
         self._sources = {PurePath(source.name).name.lower(): source for source in sources}
         self._grids: dict[str, Grid | None] = {}
+        if "scenarios.csv" in self._sources:
+            raise InputError(self.name, None, HAS_SCENARIOS)
+
+    def attributes(self) -> list[Attribute]:
+        found = []
+        for file in self._sources:
+            if not file.endswith(".csv"):
+                continue
+            component, _, name = file.removesuffix(".csv").partition("-")
+            if name.endswith("-pw"):
+                found.append(Attribute(component, name.removesuffix("-pw"), "piecewise"))
+            elif name:
+                found.append(Attribute(component, name, "series"))
+            elif component in COMPONENTS and (grid := self._grid(component)):
+                # The first column holds the names, under any heading.
+                found += [Attribute(component, header.lower(), "static") for header in grid.headers[1:]]
+            else:
+                found.append(Attribute(component, "", "static"))
+        return found
+
+    def setting(self, name: str) -> str:
+        return next(iter(self.texts("network", name) or []), "")
 
     def _grid(self, stem: str) -> Grid | None:
         if stem not in self._grids:
@@ -35,7 +57,8 @@ class CsvFolder:
             return None
         # A table of names alone has one column, and a series has a blank corner.
         grid = read_grid(
-            source, lambda cells: any(cells) and (len(cells) > 1 or cells[0] in ("name", "snapshot"))
+            source,
+            lambda cells: any(cells) and (len(cells) > 1 or cells[0] in ("name", "snapshot", "period")),
         )
         self.notes += grid.notes
         return grid
@@ -78,7 +101,8 @@ class CsvFolder:
 
     def _row_of_each_snapshot(self, grid: Grid) -> np.ndarray:
         """Rows follow snapshots.csv, unless their labels show that they were sorted since."""
-        labels, wanted = _texts(grid.cells(0)), self.names("snapshots")
+        labels = _texts(grid.cells(0))
+        wanted = self.names("snapshots")
         if len(set(labels)) == len(labels) and set(labels) == set(wanted):
             return pd.Index(labels).get_indexer(wanted)
         return np.arange(len(labels))

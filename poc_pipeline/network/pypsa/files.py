@@ -5,9 +5,22 @@ PyPSA's own importer needs paths, loads every snapshot and only logs a fault, so
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+
+UNIT_KINDS = ("generators", "storage_units", "stores")
+COMPONENTS = (
+    "buses",
+    "lines",
+    "transformers",
+    "shunt_impedances",
+    "loads",
+    "links",
+    "processes",
+    *UNIT_KINDS,
+)
+HAS_SCENARIOS = "this network has scenarios. Export one of them alone."
 
 
 @dataclass(frozen=True)
@@ -18,10 +31,18 @@ class TimeSeries:
     at: Callable[[int], np.ndarray]
 
 
+class Attribute(NamedTuple):
+    component: str
+    name: str
+    form: Literal["static", "series", "piecewise"]
+
+
 class NetworkFiles(Protocol):
     name: str
     notes: list[str]
 
+    def attributes(self) -> list[Attribute]: ...
+    def setting(self, name: str) -> str: ...
     def names(self, component: str) -> list[str]: ...
     def places(self, component: str) -> list[str]: ...
     def texts(self, component: str, attribute: str) -> list[str] | None: ...

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError
-from poc_pipeline.network.pypsa.files import TimeSeries
+from poc_pipeline.network.pypsa.files import HAS_SCENARIOS, Attribute, TimeSeries
 from poc_pipeline.sources import Source
 
 _SNAPSHOTS_READ_AT_ONCE = 64
@@ -33,7 +33,7 @@ class NetcdfFile:
             self._dataset.set_auto_mask(False)
         self._variables = self._dataset.variables
         if "scenario" in self._variables:
-            raise InputError(self.name, None, "this network has scenarios. Export one of them alone.")
+            raise InputError(self.name, None, HAS_SCENARIOS)
 
     @contextmanager
     def _reading(self, what: str | None = None) -> Iterator[None]:
@@ -43,8 +43,26 @@ class NetcdfFile:
             problem = "the netCDF data is cut off, damaged or not PyPSA's. Copy or export it again."
             raise InputError(self.name, what, problem) from None
 
+    def attributes(self) -> list[Attribute]:
+        found = []
+        for key, variable in self._variables.items():
+            if key in variable.dimensions or not variable.dimensions:
+                continue
+            if varying := re.fullmatch(r"(\w+?)_(t|pw)_(.+)", key):
+                found.append(
+                    Attribute(varying[1], varying[3], "series" if varying[2] == "t" else "piecewise")
+                )
+            else:
+                component = variable.dimensions[0].removesuffix("_i")
+                found.append(Attribute(component, key.removeprefix(f"{component}_"), "static"))
+        return found
+
+    def setting(self, name: str) -> str:
+        with self._reading(name):
+            return str(getattr(self._dataset, f"network_{name}", ""))
+
     def _index(self, component: str) -> str:
-        return component if component == "snapshots" else f"{component}_i"
+        return component if component in ("snapshots", "investment_periods") else f"{component}_i"
 
     def _column(self, component: str, attribute: str) -> Any:
         variable = self._variables.get(f"{component}_{attribute}")
@@ -103,10 +121,8 @@ class NetcdfFile:
 def _check_text_heaps(data: bytes) -> None:
     """Walk the heaps that hold the file's text. HDF5 loops for ever on an entry of no length in one."""
     for heap in re.finditer(b"GCOL\x01\0\0\0", data):
-        at, end = (
-            heap.start() + _HEAP_ENTRY.size,
-            heap.start() + int.from_bytes(data[heap.end() : heap.end() + 8], "little"),
-        )
+        at = heap.start() + _HEAP_ENTRY.size
+        end = heap.start() + int.from_bytes(data[heap.end() : heap.end() + 8], "little")
         if end > len(data):
             raise ValueError
         while at + _HEAP_ENTRY.size <= end:

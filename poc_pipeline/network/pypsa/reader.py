@@ -1,6 +1,6 @@
 """Reads the snapshots of a PyPSA network as cases."""
 
-from itertools import count, takewhile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,16 @@ import pandas as pd
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.network.assemble import among, assemble
 from poc_pipeline.network.case import Case, number_circuits
+from poc_pipeline.network.notes import warning
+from poc_pipeline.network.pypsa.attributes import unknown_attribute_warnings
 from poc_pipeline.network.pypsa.branches import BASE_MVA, line_table, transformer_table
 from poc_pipeline.network.pypsa.components import Components
-from poc_pipeline.network.pypsa.files import NetworkFiles
+from poc_pipeline.network.pypsa.dispatch import Dispatch, Port
+from poc_pipeline.network.pypsa.files import COMPONENTS, UNIT_KINDS, NetworkFiles
+from poc_pipeline.network.pypsa.timeline import read_timeline
 from poc_pipeline.network.topology import components, first_of_each
 
-_UNIT_KINDS = ("generators", "storage_units", "stores")
-_KINDS = ("snapshots", "buses", "lines", "transformers", "shunt_impedances", "loads", "links", "processes")
+_ELECTRIC_CARRIERS = ("ac", "dc", "electricity")
 
 
 class PypsaNetwork:
@@ -22,36 +25,47 @@ class PypsaNetwork:
 
     def __init__(self, files: NetworkFiles) -> None:
         self._files = files
-        self._gear = gear = {kind: Components(files, kind) for kind in (*_KINDS, *_UNIT_KINDS)}
-        buses, snapshots = gear["buses"], gear["snapshots"]
+        self._gear = {kind: Components(files, kind) for kind in COMPONENTS}
+        buses, lines = self._gear["buses"], self._gear["lines"]
         if not len(buses):
             raise InputError(files.name, None, "it has no buses, so it is not a PyPSA network.")
+        self.labels, self.weights, self._periods = read_timeline(files)
+        self._dispatch = Dispatch(files)
         self._base_kv = pd.Series(buses.number("v_nom", 1.0), buses.names)
+        carrier = pd.Series(buses.text("carrier", "AC"), buses.names).str.lower()
+        is_dc = pd.Index(lines.text("bus0")).isin(carrier.index[carrier == "dc"])
         with np.errstate(all="ignore"):
-            lines = line_table(files, gear["lines"], self._base_kv)
-            self._branches = pd.concat(
-                [lines, transformer_table(files, gear["transformers"])], ignore_index=True
-            )
+            tables = [
+                line_table(files, lines, self._base_kv, is_dc),
+                transformer_table(files, self._gear["transformers"]),
+            ]
+        self._branches = pd.concat(tables, ignore_index=True)
         given = self._branches["circuit"]
         self._branches["circuit"] = given.where(given != "", number_circuits(self._branches))
+        # Whatever the buses of the lines carry is electricity, under any name.
         ends = pd.concat([self._branches["from_bus"], self._branches["to_bus"]])
-        electric = np.isin(buses.text("carrier", "AC"), ("AC", "DC")) | among(buses.names, ends)
-        self._other_carriers = buses.names[~electric]
-        self._periods = snapshots.number("period", np.nan) if len(snapshots) else np.array([np.nan])
-        self.labels = _labels(snapshots) or ["now"]
-        self.weights = (
-            snapshots.number("objective", snapshots.number("weightings", 1.0))
-            if len(snapshots)
-            else np.ones(1)
-        )
+        electric = carrier.isin([*_ELECTRIC_CARRIERS, *carrier[among(buses.names, ends)].unique()])
+        self._other_carriers = buses.names[~electric.to_numpy()]
         self._check_dispatch()
+        self._notes = self._notes_on_all_snapshots(lines.names[is_dc])
+
+    def _notes_on_all_snapshots(self, dc_lines: pd.Index) -> list[str]:
+        notes = unknown_attribute_warnings(self._files)
+        if len(dc_lines):
+            notes.append(f"DC lines divide their flow by r, and lose nothing: {listing(list(dc_lines), 5)}.")
+        if len(self._other_carriers):
+            notes.append(f"Links to other carriers count as load: bus {listing(list(self._other_carriers))}.")
+        if len(self._gear["loads"]) and not self._gear["loads"].has("p_set"):
+            text = "No load has a p_set, so none takes MW. Check that the series of loads is there."
+            notes.append(warning(text))
+        return notes
 
     def _check_dispatch(self) -> None:
         gear = self._gear
         gear["processes"].refuse(gear["processes"].active(None), "processes are not modelled. Use a link.")
         lone_slacks = len(gear["generators"]) == 1 or (gear["generators"].text("control") == "Slack").all()
         if not lone_slacks and not any(
-            gear[kind].has(name) for kind in _UNIT_KINDS for name in ("p_set", "p")
+            gear[kind].has(name) for kind in UNIT_KINDS for name in ("p_set", "p")
         ):
             problem = (
                 "the network has no dispatch: no generator has a p_set or a result p. "
@@ -59,16 +73,36 @@ class PypsaNetwork:
             )
             raise InputError(self._files.name, None, problem)
 
+    def _is_electric(self, buses: np.ndarray) -> np.ndarray:
+        return ~pd.Index(buses, dtype=object).isin(self._other_carriers)
+
     def load_mw(self, snapshot: int) -> float:
-        loads = self._gear["loads"]
+        """All that the case of this snapshot counts as load."""
+        loads, links = self._gear["loads"], self._gear["links"]
+        period = self._periods[snapshot]
         taken_mw = -loads.number("sign", -1.0) * loads.at("p_set", snapshot)
-        return float(taken_mw[loads.active(self._period(snapshot))].sum())
+        total_mw = taken_mw[loads.active(period) & self._is_electric(loads.text("bus"))].sum()
+        ports = self._dispatch.ports(links, snapshot, [])
+        for port, is_load in zip(ports, self._ports_that_are_loads(ports), strict=True):
+            total_mw += np.maximum(port.mw, 0)[is_load & links.active(period)].sum()
+        return float(total_mw)
 
     def case(self, snapshot: int) -> Case:
+        """Where there are several snapshots, its name and any error say which this is."""
+        if len(self.labels) == 1:
+            return self._case(snapshot)
+        label = self.labels[snapshot]
+        try:
+            case = self._case(snapshot)
+        except InputError as error:
+            raise InputError(error.file, error.place, f"{error.problem} (Snapshot {label}.)") from None
+        return replace(case, name=f"{case.name}, snapshot {label}")
+
+    def _case(self, snapshot: int) -> Case:
         notes: list[str] = []
         with np.errstate(all="ignore"):
-            links, link_loads = self._links(snapshot)
-            units = pd.concat([self._units(kind, snapshot) for kind in _UNIT_KINDS], ignore_index=True)
+            links, link_loads = self._links(snapshot, notes)
+            units = pd.concat([self._units(kind, snapshot, notes) for kind in UNIT_KINDS], ignore_index=True)
             branches = self._branches_at(snapshot)
             units = self._with_slack_units(units, branches, links, notes)
             tables = {
@@ -78,21 +112,24 @@ class PypsaNetwork:
                 "loads": pd.concat([self._loads(snapshot), link_loads]),
                 "dc_links": links,
             }
-        if len(self._other_carriers):
-            notes.append(f"Links to other carriers count as load: bus {listing(list(self._other_carriers))}.")
-        if len(self._gear["loads"]) and not self._gear["loads"].has("p_set"):
-            notes.append("No load has a p_set, so none takes MW. Check that the series of loads is there.")
-        return assemble(self._files.name, BASE_MVA, tables, [*self._files.notes, *notes])
-
-    def _period(self, snapshot: int) -> float | None:
-        return None if np.isnan(self._periods[snapshot]) else self._periods[snapshot]
+        return assemble(self._files.name, BASE_MVA, tables, [*self._files.notes, *notes, *self._notes])
 
     def _branches_at(self, snapshot: int) -> pd.DataFrame:
-        lines, transformers, table = self._gear["lines"], self._gear["transformers"], self._branches
-        active = np.concatenate([gear.active(self._period(snapshot)) for gear in (lines, transformers)])
+        lines, transformers = self._gear["lines"], self._gear["transformers"]
+        table = self._branches
+        active = np.concatenate([gear.active(self._periods[snapshot]) for gear in (lines, transformers)])
         shift_deg = table["shift_deg"].to_numpy(copy=True)
-        shift_deg[len(lines) :] = transformers.varying("phase_shift", snapshot, shift_deg[len(lines) :])
+        shift_deg[len(lines) :] = self._shift_deg(snapshot, shift_deg[len(lines) :])
         return table.assign(in_service=table["in_service"].astype(bool) & active, shift_deg=shift_deg)
+
+    def _shift_deg(self, snapshot: int, static_deg: np.ndarray) -> np.ndarray:
+        """A transformer with a range of shifts has the one that the optimisation chose, if there was one."""
+        transformers = self._gear["transformers"]
+        set_deg = transformers.varying("phase_shift", snapshot, static_deg)
+        if not (self._dispatch.is_optimised or transformers.has("phase_shift_opt")):
+            return set_deg
+        has_range = transformers.number("phase_shift_min") < transformers.number("phase_shift_max")
+        return np.where(has_range, transformers.varying("phase_shift_opt", snapshot, 0.0), set_deg)
 
     def _buses(self, snapshot: int, units: pd.DataFrame) -> pd.DataFrame:
         buses, shunts = self._gear["buses"], self._gear["shunt_impedances"]
@@ -119,15 +156,16 @@ class PypsaNetwork:
             **{name: buses.text(name) for name in ("area", "zone", "owner", "star_of")},
         ).assign(in_service=~buses.names.isin(self._other_carriers))
 
-    def _units(self, kind: str, snapshot: int) -> pd.DataFrame:
+    def _units(self, kind: str, snapshot: int, notes: list[str]) -> pd.DataFrame:
         units = self._gear[kind]
-        sign, built = units.number("sign", 1.0), units.number("p_nom_opt")
+        sign = units.number("sign", 1.0)
+        built = units.number("p_nom_opt")
         capacity = np.where(built > 0, built, units.number("p_nom"))
         return units.rows(
-            self._period(snapshot),
+            self._periods[snapshot],
             bus=units.text("bus"),
             unit=units.names,
-            p_mw=sign * units.dispatch_mw(snapshot),
+            p_mw=sign * self._dispatch.mw(units, snapshot, notes),
             q_mvar=sign * units.at("q_set", snapshot),
             p_max_mw=np.where((capacity > 0) & np.isfinite(capacity), capacity, np.nan),
             q_min_mvar=units.number("q_min_mvar", -np.inf),
@@ -142,32 +180,34 @@ class PypsaNetwork:
         taken = -loads.number("sign", -1.0)
         p_mw, q_mvar = taken * loads.at("p_set", snapshot), taken * loads.at("q_set", snapshot)
         return loads.rows(
-            self._period(snapshot), bus=loads.text("bus"), load=loads.names, p_mw=p_mw, q_mvar=q_mvar
+            self._periods[snapshot], bus=loads.text("bus"), load=loads.names, p_mw=p_mw, q_mvar=q_mvar
         )
 
-    def _links(self, snapshot: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _ports_that_are_loads(self, ports: list[Port]) -> list[np.ndarray]:
+        """Every electric port but the two ends of a DC link."""
+        first, second, *further = (self._is_electric(port.bus) for port in ports)
+        others = [electric & (port.bus != "") for port, electric in zip(ports[2:], further, strict=True)]
+        return [first & ~second, second & ~first, *others]
+
+    def _links(self, snapshot: int, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Links between electric buses, and every other electric port as a load."""
-        links, period = self._gear["links"], self._period(snapshot)
-        sent_mw = links.dispatch_mw(snapshot, "p0")
-        ports = [
-            (links.text("bus0"), sent_mw),
-            (links.text("bus1"), -sent_mw * links.at("efficiency", snapshot, 1.0)),
-        ]
-        for port in takewhile(lambda port: (links.text(f"bus{port}") != "").any(), count(2)):
-            ports.append((links.text(f"bus{port}"), -sent_mw * links.at(f"efficiency{port}", snapshot, 1.0)))
-        electric = [~pd.Index(bus).isin(self._other_carriers) for bus, _ in ports]
-        is_dc = electric[0] & electric[1]
+        links = self._gear["links"]
+        period = self._periods[snapshot]
+        ports = self._dispatch.ports(links, snapshot, notes)
         loads = [
-            links.rows(period, bus=bus, load=links.names, p_mw=mw)[
-                electric[port] & (bus != "" if port > 1 else ~is_dc)
-            ]
-            for port, (bus, mw) in enumerate(ports)
+            links.rows(period, bus=port.bus, load=links.names, p_mw=port.mw)[is_load]
+            for port, is_load in zip(ports, self._ports_that_are_loads(ports), strict=True)
         ]
-        (first, p_from_mw), (second, p_to_mw) = ports[:2]
+        first, second = ports[:2]
         table = links.rows(
-            period, name=links.names, from_bus=first, to_bus=second, p_from_mw=p_from_mw, p_to_mw=p_to_mw
+            period,
+            name=links.names,
+            from_bus=first.bus,
+            to_bus=second.bus,
+            p_from_mw=first.mw,
+            p_to_mw=second.mw,
         )
-        return table[is_dc], pd.concat(loads)
+        return table[self._is_electric(first.bus) & self._is_electric(second.bus)], pd.concat(loads)
 
     def _with_slack_units(
         self, units: pd.DataFrame, branches: pd.DataFrame, links: pd.DataFrame, notes: list[str]
@@ -194,9 +234,3 @@ class PypsaNetwork:
         if added := list(every["bus"][chosen[chosen >= len(units)]]):
             notes.append(f"A converter balances each island that has no generator: bus {listing(added)}.")
         return every[(every.index < len(units)) | every.index.isin(chosen)]
-
-
-def _labels(snapshots: Components) -> list[str]:
-    if any(snapshots.text("timestep")):
-        return list(snapshots.text("period") + " " + snapshots.text("timestep"))
-    return list(snapshots.text("snapshot") if any(snapshots.text("snapshot")) else snapshots.names)

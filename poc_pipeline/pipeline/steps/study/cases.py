@@ -7,12 +7,14 @@ from poc_pipeline.errors import InputError, listing
 from poc_pipeline.network.bus_map import map_buses
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
+from poc_pipeline.network.notes import warnings_among
+from poc_pipeline.network.plausibility import solution_warnings
 from poc_pipeline.network.read import read_case
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, step
+from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, QUARTERLY, Scenario, StudyTables, stacked
 from poc_pipeline.rates.case_scaling import TOLERATED_MISS, missed_peaks, peaks_by_zone, scaled_to_peaks
@@ -20,6 +22,7 @@ from poc_pipeline.rates.nodes import checked_bus_map
 from poc_pipeline.registers.studies import BUS_MAP, SCENARIOS
 from poc_pipeline.rules.families import MONTHLY_RULES, QUARTERLY_RULES
 from poc_pipeline.sources import Source
+from poc_pipeline.store.manifest import Manifest
 from poc_pipeline.tabular.spelling import fold
 
 AGREES_WITH_PYPSA = Check("agrees_with_pypsa", "PyPSA, solving the same case, finds the same flows.")
@@ -28,6 +31,16 @@ MEETS_PEAKS = Check(
     f"In a scaled case, each zone generates within {TOLERATED_MISS:.0%} of its peak.",
     blocking=False,
 )
+IS_SOUND = Check(
+    "case_is_sound",
+    "Nothing in the case that could change a flow is left out, and a grid could run at its solution.",
+    blocking=False,
+)
+READINGS = Change(
+    "fault",
+    "Some PSS/E and PyPSA cases were misread, and a branch of next to no impedance was not taken as a tie.",
+)
+STABLE_ROOT = Change("fault", "From a poor start, the load flow could end at a root where no grid runs.")
 
 
 @step(
@@ -35,7 +48,8 @@ MEETS_PEAKS = Check(
     "study",
     tables=QUARTERLY.case_tables(),
     needs=["approved_mw"],
-    checks=[MEETS_PEAKS],
+    checks=[IS_SOUND, MEETS_PEAKS],
+    changes=[READINGS, STABLE_ROOT],
     registers=[SCENARIOS, BUS_MAP, *PARTIES],
     rule_sets=QUARTERLY_RULES,
 )
@@ -47,7 +61,15 @@ def network_case(build: Build) -> Frames:
     return _cases(build, QUARTERLY, scale=build.parameter("approved.scale_case"))
 
 
-@step(Cadence.MONTH, "study", tables=MONTHLY.case_tables(), registers=[SCENARIOS], rule_sets=MONTHLY_RULES)
+@step(
+    Cadence.MONTH,
+    "study",
+    tables=MONTHLY.case_tables(),
+    checks=[IS_SOUND],
+    changes=[READINGS, STABLE_ROOT],
+    registers=[SCENARIOS],
+    rule_sets=MONTHLY_RULES,
+)
 def monthly_case(build: Build) -> Frames:
     """Under the 2020 rules, the case of the month's peak block, from inputs/network/."""
     return _cases(build, MONTHLY, scale=False)
@@ -59,6 +81,7 @@ def monthly_case(build: Build) -> Frames:
     tables=QUARTERLY.flow_tables(),
     needs=["network_case"],
     checks=[AGREES_WITH_PYPSA],
+    changes=[STABLE_ROOT],
     rule_sets=QUARTERLY_RULES,
 )
 def load_flow(build: Build) -> Frames:
@@ -72,6 +95,7 @@ def load_flow(build: Build) -> Frames:
     tables=MONTHLY.flow_tables(),
     needs=["monthly_case"],
     checks=[AGREES_WITH_PYPSA],
+    changes=[STABLE_ROOT],
     rule_sets=MONTHLY_RULES,
 )
 def monthly_load_flow(build: Build) -> Frames:
@@ -81,13 +105,19 @@ def monthly_load_flow(build: Build) -> Frames:
 
 def _cases(build: Build, tables: StudyTables, *, scale: bool) -> Frames:
     files = _case_files(build)
-    results, misses = [], list[str]()
+    results = []
+    misses: list[str] = []
+    warnings: list[str] = []
     for name, weight in _weights(build, files).items():
         case = read_case(files[name])
         solution = _solved(build, case)
+        notes = [*case.notes, *solution_warnings(solution)]
         if scale:
             solution, missed = _scaled(build, solution)
-            case, misses = solution.case, [*misses, *missed]
+            case = solution.case
+            misses += missed
+            notes += solution_warnings(solution)
+        warnings += [f"{name}: {text}" for text in warnings_among(notes)]
         if min_kv := build.parameter("study.truncate_below_kv"):
             case = truncate(solution, min_kv)
         for note in (f"{len(case.buses):,} buses and {len(case.branches):,} branches.", *case.notes):
@@ -97,10 +127,17 @@ def _cases(build: Build, tables: StudyTables, *, scale: bool) -> Frames:
         results.append(
             (scenario, tables.case_frames(scenario, str(file.parent if files[name][1:] else file)))
         )
+    build.check(IS_SOUND.name, not warnings, "\n".join(warnings) or "There is no warning.")
     if scale:
         message = f"To balance the case, it has {'; '.join(misses[:10])}." if misses else "All do."
         build.check(MEETS_PEAKS.name, not misses, message)
     return stacked(results)
+
+
+def case_warnings(manifest: Manifest) -> list[str]:
+    """The warnings on a stored revision of a period's cases."""
+    failed = (check for check in manifest.checks if check.name == IS_SOUND.name and not check.passed)
+    return [line for check in failed for line in check.message.split("\n")]
 
 
 def _solved(build: Build, case: Case) -> Solution:
@@ -127,7 +164,7 @@ def _case_files(build: Build) -> dict[str, list[Source]]:
         cases[name].append(source)
     if not cases:
         raise InputError(
-            folder, None, f"there is no case for the {build.period}. Put a .raw, .m or .nc file here."
+            folder, None, f"there is no case for the {build.period}. Put a .raw, .rawx, .m or .nc file here."
         )
     if "buses" in cases:
         return {build.period.label: [source for sources in cases.values() for source in sources]}

@@ -1,0 +1,19 @@
+"""A note says what was assumed or left out. A warning is a note that puts the charges in doubt."""
+
+from collections.abc import Iterable
+
+_WARNING = "Warning: "
+
+
+def warning(text: str) -> str:
+    """The note that gives this warning. It travels with the other notes, so nothing can drop it."""
+    return _WARNING + text
+
+
+def is_warning(note: str) -> bool:
+    return note.startswith(_WARNING)
+
+
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    """The text of each distinct warning."""
+    return [note.removeprefix(_WARNING) for note in dict.fromkeys(notes) if is_warning(note)]
