@@ -7,7 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.billing.grants import Grant, contract_grants, deal_grants, paid_for_grants, within
+from poc_pipeline.billing.grants import (
+    Grant,
+    contract_grants,
+    deal_grants,
+    late_grants,
+    paid_for_grants,
+    within,
+)
 from poc_pipeline.errors import PocError, did_you_mean, listing
 from poc_pipeline.meters.flags import Flag, flag_words, flags_from_column, flags_to_column
 from poc_pipeline.outputs.display import day_text
@@ -27,6 +34,7 @@ class MonthBlocks:
     """A month as arrays of DICs by blocks. `energy` is the accounts' MWh, and `deals` the short-term ones.
 
     `paid_for_mw` has, for each side, DICs by days: the MW that part 1 bills beyond their contracts.
+    With `start_up_ends_with_lta`, a late generator has the access that it pays for.
     `working` gains the terms behind each table that is asked for.
     """
 
@@ -37,11 +45,14 @@ class MonthBlocks:
         energy: pd.DataFrame,
         deals: pd.DataFrame,
         paid_for_mw: Mapping[str, pd.DataFrame],
+        *,
+        start_up_ends_with_lta: bool = False,
     ) -> None:
         self.working: dict[str, Term] = {}
         self._month = month
         self._access = access
         self._paid_for_mw = paid_for_mw
+        self._start_up_ends_with_lta = start_up_ends_with_lta
         self._dics = access.parties.dics
         self._deals = {party: list(deal_grants(deals, party, month)) for party in _PARTY.values()}
         in_month = energy["block_start"].between(month.start_time, month.stop_time, inclusive="left")
@@ -59,13 +70,13 @@ class MonthBlocks:
         np.bitwise_or.at(self._flags, cells, flags_from_column(energy["flags"]))
 
     def excess(self, side: str) -> pd.DataFrame:
-        """The blocks in which a DIC went beyond its access. Before commissioning, every MW counts."""
+        """The blocks in which a DIC went beyond its access. While it is starting up, every MW counts."""
         access = self._access
         names = self._dics["dic"]
         metered_mw = self._injected_mw if side == INJECTION else -self._injected_mw
-        uncommissioned = _by_block(access.parties.not_commissioned(names, access.days))
+        is_starting_up = _by_block(self._is_starting_up())
         grants = self._grants(side)
-        approved_mw = np.where(uncommissioned, 0.0, self._summed(grants))
+        approved_mw = np.where(is_starting_up, 0.0, self._summed(grants))
         excess_mw = (metered_mw - approved_mw).round(MW_DECIMALS)
         cells = np.nonzero((excess_mw > 0) & ~_by_block(access.parties.exempt(names, access.days)))
         table = pd.DataFrame(
@@ -73,7 +84,7 @@ class MonthBlocks:
                 "dic": names.array.take(cells[0]),
                 "side": side,
                 "block_start": self._block_starts[cells[1]],
-                "kind": np.where(uncommissioned[cells], BEFORE_COMMISSIONING[side], DEVIATION),
+                "kind": np.where(is_starting_up[cells], BEFORE_COMMISSIONING[side], DEVIATION),
                 "metered_mw": metered_mw[cells],
                 "approved_mw": approved_mw[cells],
                 "excess_mw": excess_mw[cells],
@@ -85,12 +96,22 @@ class MonthBlocks:
             self.working[approved_name(dic, side, kind)] = self._approved_term(dic, kind, grants_of[dic])
         return table
 
+    def _is_starting_up(self) -> np.ndarray:
+        """DICs by days: the days before commissioning, and before any LTA has begun."""
+        access = self._access
+        uncommissioned = access.parties.not_commissioned(self._dics["dic"], access.days)
+        if not self._start_up_ends_with_lta:
+            return uncommissioned
+        return uncommissioned & (access.daily_mw("seller", access.late).to_numpy() == 0)
+
     def _approved_term(self, dic: str, kind: str, grants: list[Grant]) -> Term:
         """Its grounds are all that held at some time in the month. A reader picks those of one block."""
         if kind == DEVIATION:
             return Term("approved", "Approved", unit=MW, grounds=[grant.term() for grant in grants])
         listed = self._dics.loc[dic]
         detail = f"every MW is billed until it is commissioned, on {day_text(listed.commissioned_on)}"
+        if self._start_up_ends_with_lta:
+            detail += ", or its LTA begins"
         return Term("approved", "Approved", unit=MW, detail=detail, citation=cite(listed))
 
     def unmetered_days(self) -> pd.Series:
@@ -106,7 +127,7 @@ class MonthBlocks:
         """dic, mw_blocks: short-term sales, up to the seller's untied LTA in each block."""
         access = self._access
         is_untied_lta = access.held["untied"] & (access.held["kind"] == "lta")
-        lta_mw = access.daily_mw("seller", access.billable & is_untied_lta.to_numpy()[:, None]).to_numpy()
+        lta_mw = access.daily_mw("seller", access.billable * is_untied_lta.to_numpy()[:, None]).to_numpy()
         mw_blocks = np.minimum(self._summed(self._deals["seller"]), _by_block(lta_mw)).sum(axis=1)
         table = self._dics[["dic"]].assign(mw_blocks=mw_blocks.round(MW_DECIMALS))
         table = table[table["mw_blocks"] > 0]
@@ -129,8 +150,15 @@ class MonthBlocks:
     def _grants(self, side: str) -> list[Grant]:
         """An embedded DIC with no account of its own is within its state's, and so is its access."""
         party = _PARTY[side]
-        own = [*contract_grants(self._access, party), *paid_for_grants(self._paid_for_mw.get(side))]
-        own += self._deals[party]
+        access = self._access
+        paid_for_mw = self._paid_for_mw.get(side)
+        own = list(contract_grants(access, party))
+        if self._start_up_ends_with_lta:
+            # What a late generator pays for is its LTA, and not its approved MW.
+            own += late_grants(access)
+            if paid_for_mw is not None:
+                paid_for_mw = paid_for_mw * ~access.parties.not_commissioned(self._dics["dic"], access.days)
+        own += [*paid_for_grants(paid_for_mw), *self._deals[party]]
         state_of = self._dics["embedded_in"].to_dict()
         is_unmetered = dict(zip(self._dics.index, ~self._is_metered, strict=True))
         passed_up = [
@@ -163,9 +191,8 @@ def approved_beyond_contracts(rated: Access, approved: pd.DataFrame) -> dict[str
     beyond = {}
     for side, party in _PARTY.items():
         approved_mw = approved[approved["side"] == side].groupby("dic")["approved_mw"].sum()
-        contracted_mw = rated.daily_mw(party, rated.active & ~rated.late)
-        approved_mw = approved_mw.reindex(contracted_mw.index, fill_value=0.0)
-        beyond[side] = contracted_mw.rsub(approved_mw, axis="index").clip(lower=0)
+        beyond_mw = rated.approved_by_day(approved_mw) - rated.daily_mw(party, rated.usable)
+        beyond[side] = beyond_mw.clip(lower=0)
     return beyond
 
 

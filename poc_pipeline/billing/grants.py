@@ -33,10 +33,20 @@ class Grant(NamedTuple):
 
 
 def contract_grants(access: Access, party: str) -> Iterator[Grant]:
-    """`party` is seller or buyer. A late generator's contracts give no access."""
-    for contract, holds in zip(access.held.itertuples(), access.active & ~access.late, strict=True):
+    """`party` is seller or buyer. MW that are late or not operational give no access."""
+    for contract, mw_by_day in zip(access.held.itertuples(), access.usable, strict=True):
         if holder := getattr(contract, party):
-            yield from _daily(holder, holds * contract.mw, contract_term(contract, contract.mw))
+            yield from _daily(holder, mw_by_day, contract_term(contract, contract.mw))
+
+
+def late_grants(access: Access) -> Iterator[Grant]:
+    """A late generator pays for its LTA, and so may draw or inject up to it."""
+    for contract, mw_by_day in zip(access.held.itertuples(), access.late, strict=True):
+        if mw_by_day.any():
+            source = contract_term(contract, contract.mw)
+            yield from _daily(
+                contract.seller, mw_by_day, replace(source, label=f"{source.label}, paid for while late")
+            )
 
 
 def paid_for_grants(daily_mw: pd.DataFrame | None) -> Iterator[Grant]:

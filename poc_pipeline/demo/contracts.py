@@ -9,6 +9,7 @@ import pandas as pd
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.flows import Flows
 from poc_pipeline.demo.grids.grid import Grid, Role
+from poc_pipeline.demo.parties import LATE_UNTIL
 from poc_pipeline.demo.timeline import LONG_AGO, MONTHS
 
 COVERED_BLOCKS = 0.97
@@ -26,6 +27,7 @@ COLUMNS = [
     "start",
     "end",
     "granted_on",
+    "unit_commissioned_on",
 ]
 
 Row = dict[str, object]
@@ -83,8 +85,12 @@ def _untied(grid: Grid, offer_mw: pd.Series) -> Iterator[Row]:
             yield row | {
                 "mw": capacity_mw,
                 "operational_mw": round_up(capacity_mw / 2),
-                "start": "2019-01-01",
+                "start": "2019-06-10",
             }
+        elif station == merchant_of(grid):
+            # Some of its lines are not in service yet, and a second LTA waits for a new unit.
+            yield row | {"mw": 1.25 * mw, "operational_mw": round_up(mw)}
+            yield row | {"mw": 0.1 * mw, "unit_commissioned_on": LATE_UNTIL}
         else:
             yield row | {"mw": mw}
 

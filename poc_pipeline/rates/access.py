@@ -1,4 +1,4 @@
-"""Contracts laid over days: which MW are billable, late or exempt."""
+"""Contracts laid over days: which MW are operational, late, exempt or billable."""
 
 from collections.abc import Sequence
 
@@ -33,8 +33,11 @@ def added_since(contracts: pd.DataFrame, rate_contracts: pd.DataFrame) -> pd.Ser
 class Access:
     """`held` is the contracts of some kinds, with their MW as a mean over the months.
 
-    `active_mw` counts every day in force. Of those, `late_mw` counts the days on which an LTA's seller
-    is not yet commissioned, at its operational MW, and `billable_mw` those neither late nor exempt.
+    Arrays of contracts by days hold each day's MW:
+
+    - `active` are in force and operational, less those of a late unit;
+    - `late` are an LTA's operational MW whose station or unit is not yet commissioned;
+    - `usable` are the active MW of commissioned stations, and `billable` those of them that are not exempt.
     """
 
     def __init__(
@@ -45,34 +48,55 @@ class Access:
         kinds: Sequence[str] = LONG_AND_MEDIUM_TERM,
     ) -> None:
         contracts = contracts[contracts["kind"].isin(kinds)].reset_index(drop=True)
-        self.parties, self.kinds = parties, kinds
+        self.parties = parties
+        self.kinds = kinds
         self.days, self._weights = weighted_days(months)
-        self.active = in_force(contracts["start"], contracts["end"], self.days)
+        holds = in_force(contracts["start"], contracts["end"], self.days)
+        granted_mw = _column(contracts, "mw") * holds
+        lines_are_in = self.days > contracts["operational_until"].to_numpy("datetime64[D]")[:, None]
+        operational_mw = np.where(lines_are_in, granted_mw, _column(contracts, "operational_mw") * holds)
+        held_mw = np.where(_column(contracts, "is_partly_operational"), operational_mw, granted_mw)
+        unit_is_late = self.days < contracts["unit_commissioned_on"].to_numpy("datetime64[D]")[:, None]
+        # Running units have first call on the lines that are in service.
+        self.active = np.minimum(held_mw, granted_mw - _column(contracts, "unit_mw") * unit_is_late * holds)
         is_lta = (contracts["kind"] == "lta").to_numpy()[:, None]
-        self.late = self.active & is_lta & parties.not_commissioned(contracts["seller"], self.days)
-        paying = self.active & ~parties.exempt(contracts["seller"], self.days)
-        self.billable = paying & ~self.late
+        station_is_late = is_lta & parties.not_commissioned(contracts["seller"], self.days)
+        self.late = np.where(station_is_late, operational_mw, held_mw - self.active)
+        self.usable = self.active * ~station_is_late
+        pays = ~parties.exempt(contracts["seller"], self.days)
+        self.billable = self.usable * pays
+        self._held_back = granted_mw - self.active
         self.held = contracts.assign(
             untied=contracts["buyer"] == "",
-            active_mw=contracts["mw"] * self._mean(self.active),
-            late_mw=contracts["operational_mw"] * self._mean(paying & self.late),
-            billable_mw=contracts["mw"] * self._mean(self.billable),
+            active_mw=self._mean_mw(self.active),
+            late_mw=self._mean_mw(self.late * pays),
+            billable_mw=self._mean_mw(self.billable),
         )
 
-    def daily_mw(self, party: str, counted: np.ndarray) -> pd.DataFrame:
-        """DICs by days: the MW of the contracts in which each is the `party`, on the days that count."""
-        by_contract = pd.DataFrame(counted * self.held["mw"].to_numpy()[:, None])
-        return by_contract.groupby(self.held[party]).sum().reindex(self.parties.dics.index, fill_value=0.0)
+    def daily_mw(self, party: str, mw_by_day: np.ndarray) -> pd.DataFrame:
+        """DICs by days: these MW of the contracts in which each is the `party`."""
+        by_dic = pd.DataFrame(mw_by_day).groupby(self.held[party]).sum()
+        return by_dic.reindex(self.parties.dics.index, fill_value=0.0)
 
     def peak_sold_mw(self, kinds: Sequence[str] = LONG_AND_MEDIUM_TERM) -> pd.Series:
+        """Each DIC's active MW as a seller, on its highest day."""
         of_kind = self.held["kind"].isin(kinds).to_numpy()[:, None]
-        return self.daily_mw("seller", self.active & of_kind).max(axis="columns")
+        return self.daily_mw("seller", self.active * of_kind).max(axis="columns")
+
+    def approved_by_day(self, approved_mw: pd.Series) -> pd.DataFrame:
+        """DICs by days. While a unit or a line is awaited, a seller's approved MW end at its active ones."""
+        active_mw = self.daily_mw("seller", self.active)
+        limit_mw = active_mw.where(self.daily_mw("seller", self._held_back) > 0, np.inf)
+        return limit_mw.clip(upper=approved_mw.reindex(limit_mw.index, fill_value=0.0), axis="index")
+
+    def chargeable_mw(self, approved_mw: pd.Series) -> pd.Series:
+        """Each DIC's approved MW, as a mean over the days on which it is commissioned and not exempt."""
+        by_day = self.approved_by_day(approved_mw)
+        return pd.Series(self._mean_mw(by_day.to_numpy() * self._is_chargeable()), by_day.index)
 
     def chargeable_share(self) -> pd.Series:
         """For each DIC, the part of the time that it is commissioned and not exempt."""
-        dics = self.parties.dics["dic"]
-        free = self.parties.exempt(dics, self.days) | self.parties.not_commissioned(dics, self.days)
-        return pd.Series(self._mean(~free), dics.index)
+        return pd.Series(self._mean(self._is_chargeable()), self.parties.dics.index)
 
     def untied_share(self) -> pd.Series:
         """For each DIC, its billable untied MW over all its access. With no access, all is untied."""
@@ -82,6 +106,19 @@ class Access:
         share = (untied_mw / sold_mw.where(sold_mw > 0)).reindex(self.parties.dics.index)
         return share.fillna(self.chargeable_share()).clip(0, 1)
 
+    def _is_chargeable(self) -> np.ndarray:
+        dics = self.parties.dics["dic"]
+        return ~(self.parties.exempt(dics, self.days) | self.parties.not_commissioned(dics, self.days))
+
+    def _mean_mw(self, mw_by_day: np.ndarray) -> np.ndarray:
+        """As a part of the highest day's, so that MW which hold throughout come back unchanged."""
+        peak_mw = mw_by_day.max(axis=1)
+        return peak_mw * self._mean(mw_by_day / np.where(peak_mw > 0, peak_mw, 1.0)[:, None])
+
     def _mean(self, by_day: np.ndarray) -> np.ndarray:
         # Rounded, since the weights of a whole month add up to 1 only nearly.
         return (by_day * self._weights).sum(axis=1).round(12)
+
+
+def _column(contracts: pd.DataFrame, name: str) -> np.ndarray:
+    return contracts[name].to_numpy()[:, None]

@@ -72,11 +72,9 @@ def short_term_mw(access: Access, approved: pd.DataFrame) -> pd.DataFrame:
     """zone, side, mw: the approved MW over which short-term rates are set."""
     dics = access.parties.dics
     own_generation = approved.assign(side=INJECTION, approved_mw=approved["own_generation_mw"])
-    rows = pd.concat([approved, own_generation], ignore_index=True)
-    rows = rows.assign(
-        zone=rows["dic"].map(dics["zone"]),
-        mw=rows["approved_mw"] * rows["dic"].map(access.chargeable_share()),
-    )
+    chargeable_mw = access.chargeable_mw(approved.set_index("dic")["approved_mw"])
+    rows = pd.concat([approved.assign(approved_mw=approved["dic"].map(chargeable_mw)), own_generation])
+    rows = rows.assign(zone=rows["dic"].map(dics["zone"]), mw=rows["approved_mw"])
     return rows.groupby(["zone", "side"], as_index=False)["mw"].sum().round(MW_DECIMALS)
 
 
@@ -121,11 +119,11 @@ def _approved(access: Access, approved: _Approved) -> Iterator[Quantity]:
         yield _at_slab(access, buyer, INJECTION, seller, working)
     passed_on = contracts_by(tied, ["seller"], "approved_mw")
     passed_on_mw = tied_mw.groupby("seller").sum().reindex(approved.mw.index, fill_value=0.0)
-    for dic, mw in (approved.mw * access.chargeable_share() - passed_on_mw).items():
+    for dic, mw in (access.chargeable_mw(approved.mw) - passed_on_mw).items():
         side = INJECTION if access.parties.dics.at[dic, "kind"] == "generator" else WITHDRAWAL
         working = approved.whole(dic)
         if mw != working.value:
-            detail = "for the days on which it is commissioned and not exempt"
+            detail = "for the days and MW that are commissioned, operational and not exempt"
             grounds = [*approved.terms[dic], *passed_on[dic,], _BILLED_ON]
             working = _quantity("Approved MW that no buyer pays for", mw, detail, grounds=grounds)
         yield _at_slab(access, dic, side, dic, working)
@@ -151,7 +149,8 @@ def _with_approved_share(access: Access, approved_mw: pd.Series) -> pd.DataFrame
     """Generators' contracts, each with its part of its seller's approved injection."""
     held = access.held
     sold = held[(held["seller"].map(access.parties.dics["kind"]) == "generator") & (held["billable_mw"] > 0)]
-    per_mw = (approved_mw / access.peak_sold_mw()).reindex(sold["seller"]).to_numpy()
+    peak_mw = access.approved_by_day(approved_mw).max(axis="columns")
+    per_mw = (peak_mw / access.peak_sold_mw()).reindex(sold["seller"]).to_numpy()
     return sold.assign(approved_mw=sold["billable_mw"] * per_mw)
 
 

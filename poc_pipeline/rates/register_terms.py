@@ -1,7 +1,7 @@
 """Rows of registers, as terms of a working."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -19,10 +19,25 @@ def contract_term(contract: Any, counted_mw: float) -> Term:
         kind += f" of {figure(contract.mw, MW)}"
     buyer = f"to {contract.buyer}" if contract.buyer else joined("untied", _for(contract.target_region))
     detail = joined(
-        kind, contract.seller and f"from {contract.seller}", buyer, span_text(contract.start, contract.end)
+        kind,
+        contract.seller and f"from {contract.seller}",
+        buyer,
+        span_text(contract.start, contract.end),
+        *_awaited(contract),
     )
     label = f"Contract {contract.contract}"
     return Term("contract", label, counted_mw, MW, detail, cite(contract), {"contract": contract.contract})
+
+
+def _awaited(contract: Any) -> Iterator[str]:
+    if contract.is_partly_operational:
+        yield joined(
+            f"{figure(contract.operational_mw, MW)} operational",
+            span_text(pd.NaT, contract.operational_until),
+        )
+    if pd.notna(contract.unit_commissioned_on):
+        day = day_text(contract.unit_commissioned_on)
+        yield f"{figure(contract.unit_mw, MW)} for a unit commissioned on {day}"
 
 
 def _for(region: str) -> str:

@@ -22,8 +22,20 @@ CONTRACTS = Register(
         Column("target_region", Kind.TEXT, "Where untied power goes.", required=False),
         Column("mw", Kind.NUMBER, "The access granted.", minimum=0, maximum=MAX_MW),
         Column(
-            "operational_mw", Kind.NUMBER, "What a late seller pays on, if less.", required=False, minimum=0
+            "operational_mw",
+            Kind.NUMBER,
+            "Of an LTA, the part whose lines are in service, if less. Only that is billed.",
+            required=False,
+            minimum=0,
         ),
+        Column("operational_until", Kind.DATE, "The last day on which it is less.", required=False),
+        Column(
+            "unit_commissioned_on",
+            Kind.DATE,
+            "Where an LTA waits for a unit of a running station, the unit is late until then.",
+            required=False,
+        ),
+        Column("unit_mw", Kind.NUMBER, "That unit's part of mw, if not all.", required=False, minimum=0),
         Column("start", Kind.DATE, "Its first day.", aliases=("from", "start_date")),
         Column("end", Kind.DATE, "Its last day.", required=False, aliases=("to", "until", "end_date")),
         Column(
@@ -69,16 +81,33 @@ def checked_contracts(contracts: pd.DataFrame, parties: Parties) -> pd.DataFrame
     )
     _refuse_ended_parties(contracts, parties)
     refuse_blank(contracts, "target_region", untied & ~is_gna, "power with no buyer needs one")
+    _refuse_impossible_parts(contracts)
+    named_region = parties.region_names.resolve(contracts, "target_region")
+    return contracts.assign(
+        target_region=named_region.where(untied, contracts["buyer"].map(parties.dics["region"])),
+        operational_mw=contracts["operational_mw"].fillna(contracts["mw"]),
+        is_partly_operational=(contracts["kind"] == "lta") & (contracts["operational_mw"] < contracts["mw"]),
+        unit_mw=contracts["unit_mw"].fillna(contracts["mw"]),
+    ).sort_values("contract", ignore_index=True)
+
+
+def _refuse_impossible_parts(contracts: pd.DataFrame) -> None:
     refuse_rows(
         contracts,
         contracts["operational_mw"] > contracts["mw"],
         lambda row: "operational_mw is more than mw.",
     )
-    named_region = parties.region_names.resolve(contracts, "target_region")
-    return contracts.assign(
-        target_region=named_region.where(untied, contracts["buyer"].map(parties.dics["region"])),
-        operational_mw=contracts["operational_mw"].fillna(contracts["mw"]),
-    ).sort_values("contract", ignore_index=True)
+    refuse_rows(contracts, contracts["unit_mw"] > contracts["mw"], lambda row: "unit_mw is more than mw.")
+    refuse_blank(
+        contracts, "operational_mw", contracts["operational_until"].notna(), "operational_until is not"
+    )
+    refuse_blank(contracts, "unit_commissioned_on", contracts["unit_mw"].notna(), "unit_mw is not")
+    refuse_rows(
+        contracts,
+        contracts["unit_commissioned_on"].notna()
+        & ((contracts["kind"] != "lta") | (contracts["seller"] == "")),
+        lambda row: "unit_commissioned_on is for an LTA that has a seller. Clear it, or correct the row.",
+    )
 
 
 def _refuse_ended_parties(contracts: pd.DataFrame, parties: Parties) -> None:

@@ -1,12 +1,11 @@
 """Contracts, short-term approvals and accepted requests as one kind of row: a deal's MW in one block."""
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 
 from poc_pipeline.periods import BLOCK, Period
-from poc_pipeline.registers.parties import in_force
+from poc_pipeline.rates.access import Access
+from poc_pipeline.registers.parties import Parties, days_between, in_force
 from poc_pipeline.scheduling.corridor.requests import COLLECTIVE, GNA
 from poc_pipeline.scheduling.spans import block_starts
 from poc_pipeline.tabular.rows import quoted
@@ -17,12 +16,13 @@ COLUMNS = ["source", "contract", "kind", "seller", "buyer", "block_start", "mw",
 BILATERAL_KIND, COLLECTIVE_KIND = "bilateral", "collective"
 
 
-def contract_blocks(contracts: pd.DataFrame, day: date) -> pd.DataFrame:
-    """Tied long- and medium-term contracts. GNA and untied access are rights, with nothing to deliver."""
-    days = np.array([day], "datetime64[D]")
-    holds = in_force(contracts["start"], contracts["end"], days)[:, 0]
-    rows = contracts[holds & (contracts["seller"] != "") & (contracts["buyer"] != "")]
-    blocks = rows.merge(pd.DataFrame({"block_start": block_starts(day)}), how="cross")
+def contract_blocks(contracts: pd.DataFrame, parties: Parties, day: Period) -> pd.DataFrame:
+    """Tied contracts, at their active MW. GNA and untied access are rights, with nothing to deliver."""
+    tied = contracts[(contracts["seller"] != "") & (contracts["buyer"] != "")]
+    held = Access(tied, parties, [day], tied["kind"].unique().tolist()).held
+    holds = in_force(held["start"], held["end"], days_between(day.start, day.stop))[:, 0]
+    rows = held[holds].assign(mw=held["active_mw"][holds])
+    blocks = rows.merge(pd.DataFrame({"block_start": block_starts(day.start)}), how="cross")
     return blocks.assign(source="contracts", seller_mw=blocks["mw"])[COLUMNS]
 
 

@@ -31,6 +31,8 @@ def random_year(path, rules, seed):
     root = SmallRoot(path, "2019-04-01", "2020-03-31", f'rules = "{rules}"')
     # Twelve twelfths are the YTC to the paisa. Days are rounded month by month.
     root.set_parameter("costs.by_days", "false")
+    # So that start-up power runs on into a second quarter.
+    root.set_parameter("lta.ends_start_up_power", "false")
     yearly_rs = {"Line A": "960000000.00", "Line B": "240000000.00"}
     for number, (kind, cells) in enumerate(KINDS.items()):
         yearly_rs[kind] = rupees(10**8)

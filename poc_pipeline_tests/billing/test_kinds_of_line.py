@@ -21,7 +21,7 @@ def busy(tmp_path_factory):
     root.add("dics", "Late,generator,,,16-04-2019,", "Sun,generator,,,,01-01-2018")
     root.add(
         "contracts",
-        "L1,lta,Late,Coast,,80,01-01-2019,,,60",
+        "L1,lta,Late,Coast,,80,13-04-2019,,,60",
         "S1,lta,Sun,Plains,,40,01-01-2019,,,",
         "M1,mtoa,Hill,Plains,,30,21-04-2019,30-04-2019,10-04-2019,",
     )
@@ -66,13 +66,13 @@ def test_hvdc_is_shared_by_approved_withdrawal_and_untied_injection(busy):
 def test_a_late_generator_pays_on_its_operational_mw_and_its_buyer_only_afterwards(busy):
     slabs = busy.table("rate_slabs").query("side == 'withdrawal'")
     mean_rs = round((slabs["rate_rs_per_mw_month"] * slabs["mw"]).sum() / slabs["mw"].sum())
-    assert busy.amounts("late_generator") == {"Late": 60 / 2 * mean_rs * 100}
-    assert busy.lines("poc").set_index("dic")["quantity"]["Coast"] == 150 + 80 / 2
+    assert busy.amounts("late_generator") == {"Late": 60 * 3 / 30 * mean_rs * 100}
+    assert busy.lines("poc").set_index("dic")["quantity"]["Coast"] == 150 + 60 / 2
 
 
-def test_start_up_and_infirm_power_pay_on_all_that_is_metered_until_commissioning(busy):
+def test_start_up_and_infirm_power_pay_on_all_that_is_metered_until_the_lta_begins(busy):
     assert busy.lines("start_up_power")["quantity"].item() == 2 * 96 * 10
-    assert busy.lines("infirm_power")[["quantity", "flags"]].values.tolist() == [[10 * 96 * 5, "repaired"]]
+    assert busy.lines("infirm_power")[["quantity", "flags"]].values.tolist() == [[10 * 96 * 2, "repaired"]]
     assert busy.table("bills").set_index("dic")["flags"]["Late"] == "repaired"
 
 

@@ -1,4 +1,4 @@
-"""All that a generator draws or injects before it is commissioned, at the short-term rate."""
+"""All that a generator draws or injects before its commissioning and its LTA, at the short-term rate."""
 
 from collections.abc import Iterator
 

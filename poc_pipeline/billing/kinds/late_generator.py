@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from poc_pipeline.billing.causes import Cause
 from poc_pipeline.billing.kind import charge
 from poc_pipeline.billing.lines import Line, monthly_line
@@ -34,17 +36,18 @@ def late_generator(month: Month) -> Iterator[Line]:
     contracts = contracts_by(held, keys, "late_mw")
     late_mw = held.groupby(keys)["late_mw"].sum().round(MW_DECIMALS)
     for (dic, region), mw in late_mw[late_mw > 0].items():
-        listed = month.parties.dics.loc[dic]
         quantity = Term(
             "quantity",
             "Operational LTA, for the days before commissioning",
             mw,
             MW,
-            f"it is commissioned on {day_text(listed.commissioned_on)}",
-            cite(listed),
             parts=contracts[dic, region],
             effect=OWN_MW,
         )
+        # Otherwise only a unit is late, and its contract says until when.
+        if (listed := month.parties.dics.loc[dic]).commissioned_on > pd.Timestamp(month.period.start):
+            quantity.detail = f"it is commissioned on {day_text(listed.commissioned_on)}"
+            quantity.citation = cite(listed)
         yield monthly_line(dic, quantity, month.rates.regional_rate(region), side=WITHDRAWAL, region=region)
 
 

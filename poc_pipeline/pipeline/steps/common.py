@@ -63,8 +63,15 @@ def _parties(dics: Source, zones: Source, period: Period) -> Parties:
     return Parties.of(frames[0], frames[1], period)
 
 
-def read_contracts(build: Build, parties: Parties) -> pd.DataFrame:
-    return checked_contracts(build.register(CONTRACTS), parties)
+OPERATIONAL_LTA = Change("rule", "Only the operational part of an LTA counts, after commissioning too.")
+
+
+def read_contracts(build: Build, parties: Parties, *, required: bool = True) -> pd.DataFrame:
+    """A step that calls this declares OPERATIONAL_LTA, if a release has had it."""
+    contracts = checked_contracts(build.register(CONTRACTS, required=required), parties)
+    if contracts["is_partly_operational"].any() and not build.parameter("lta.only_operational_mw"):
+        return contracts.assign(is_partly_operational=False)
+    return contracts
 
 
 def read_licensees(build: Build) -> Names:

@@ -13,9 +13,9 @@ from poc_pipeline.pipeline.steps.applied_losses import (
     APPLIED_LOSS_REGISTERS,
     losses_applied_in,
 )
-from poc_pipeline.pipeline.steps.common import mw, number, read_parties, text
+from poc_pipeline.pipeline.steps.common import OPERATIONAL_LTA, mw, number, read_contracts, read_parties, text
 from poc_pipeline.pipeline.steps.corridor import ALLOCATIONS, BLOCK, BLOCK_START, label
-from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
+from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_short_term
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.scheduling.blocks import approval_blocks, contract_blocks, with_corridor
 from poc_pipeline.scheduling.party_losses import with_party_losses
@@ -69,6 +69,7 @@ BOUNDARY_SCHEDULES = Table(
     tables=[NET_SCHEDULES, BOUNDARY_SCHEDULES],
     needs=[ALLOCATIONS.name, *APPLIED_LOSS_NEEDS],
     registers=[CONTRACTS, SHORT_TERM, REGION_LINKS, *APPLIED_LOSS_REGISTERS],
+    changes=[OPERATIONAL_LTA],
 )
 def net_schedules(build: Build) -> Frames:
     """Schedules the day's contracts, short-term approvals and accepted requests, net of the week's losses."""
@@ -103,7 +104,7 @@ def has_listed_deals(day: Period, inputs: Inputs, steps: Catalog) -> bool:
 
 def _listed_deals(build: Build, parties: Parties) -> pd.DataFrame:
     day = build.period.start
-    contracts = contract_blocks(checked_contracts(build.register(CONTRACTS, required=False), parties), day)
+    contracts = contract_blocks(read_contracts(build, parties, required=False), parties, build.period)
     approvals = checked_short_term(build.register(SHORT_TERM, required=False), parties)
     waiting = contracts["seller"].isin(
         parties.dics["dic"][parties.dics["commissioned_on"] > pd.Timestamp(day)]

@@ -15,7 +15,15 @@ from poc_pipeline.pipeline.steps.billing.asset_charges import LATE_AND_DEEMED
 from poc_pipeline.pipeline.steps.billing.continuity import require_names_of_the_rates
 from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.billing.tables import DUE_FIELDS, ENTRY_FIELDS, LINE_FIELDS
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, gained_working, number, read_licensees, text
+from poc_pipeline.pipeline.steps.common import (
+    DIC,
+    OPERATIONAL_LTA,
+    PARTIES,
+    gained_working,
+    number,
+    read_licensees,
+    text,
+)
 from poc_pipeline.registers.assets import ASSETS, LICENSEES
 from poc_pipeline.registers.contracts import CONTRACTS
 from poc_pipeline.registers.names import Names
@@ -77,6 +85,7 @@ _OF_THE_KINDS = dict.fromkeys(register for kind in all_kinds().values() for regi
             "rule", "The 2020 rules mark each kind of line, and return deviation and T-GNA in the next month."
         ),
         LATE_AND_DEEMED,
+        OPERATIONAL_LTA,
     ],
 )
 def assessed_lines(build: Build) -> Frames:

@@ -13,6 +13,7 @@ from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
     DIC,
+    OPERATIONAL_LTA,
     PARTIES,
     REGION,
     SIDE,
@@ -180,6 +181,7 @@ def _paying_shares(build: Build, nodes: pd.DataFrame) -> np.ndarray:
         _UNTIED_USAGE,
         _EMBEDDED_USAGE,
         _BLOCK_RATES,
+        OPERATIONAL_LTA,
     ],
 )
 def component_charges(build: Build) -> Frames:

@@ -17,7 +17,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.billing.month import month_of
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, SIDE, gained_working, mw, text
+from poc_pipeline.pipeline.steps.common import DIC, OPERATIONAL_LTA, PARTIES, SIDE, gained_working, mw, text
 from poc_pipeline.pipeline.steps.short_term import (
     SHORT_TERM_FOLDERS,
     SHORT_TERM_NEEDS,
@@ -50,7 +50,7 @@ DEVIATIONS = Table(
         Field("kind", Type.TEXT, "How it is billed.", choices=(DEVIATION, *BEFORE_COMMISSIONING.values())),
         mw("excess_mw", "Metered less approved."),
         mw("metered_mw", "The mean over the block, net over its accounts."),
-        mw("approved_mw", "Its access, with any more that part 1 bills. 0 before commissioning."),
+        mw("approved_mw", "Its access, with any more that part 1 bills. 0 for start-up and infirm power."),
         text("flags", "Markers and repairs of the meters behind it."),
     ],
     key=["dic", "side", "block_start"],
@@ -90,6 +90,8 @@ WORKING = working_table("deviations")
     changes=[
         gained_working("deviations", GAPS.name),
         Change("rule", "Under GNA a generator pays deviation too."),
+        OPERATIONAL_LTA,
+        Change("rule", "Start-up and infirm power end when the LTA begins."),
     ],
 )
 def deviations(build: Build) -> Frames:
@@ -97,7 +99,11 @@ def deviations(build: Build) -> Frames:
     month = month_of(build)
     energy, gaps = _energy_and_gaps(build, month.parties)
     deals = short_term_blocks(build, build.period, month.parties)
-    blocks = MonthBlocks(build.period, month.access, energy, deals, _paid_for_beyond_contracts(month))
+    ends_with_lta = month.rules in QUARTERLY_RULES and build.parameter("lta.ends_start_up_power")
+    paid_for_mw = _paid_for_beyond_contracts(month)
+    blocks = MonthBlocks(
+        build.period, month.access, energy, deals, paid_for_mw, start_up_ends_with_lta=ends_with_lta
+    )
     excess = pd.concat([_excess_injection(build, month, blocks), blocks.excess(WITHDRAWAL)])
     build.note(f"{excess['dic'].nunique()} DICs went beyond their access, in {len(excess):,} blocks in all.")
     for remark in gaps["remark"].unique():

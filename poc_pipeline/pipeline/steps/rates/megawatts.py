@@ -5,6 +5,7 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Frames, step
 from poc_pipeline.pipeline.steps.common import (
     DIC,
+    OPERATIONAL_LTA,
     PARTIES,
     SIDE,
     ZONE,
@@ -99,7 +100,7 @@ def _known_access(build: Build) -> Access:
     tables=[APPROVED, APPROVED_WORKING],
     registers=[PEAKS, APPROVED_OVERRIDES, CONTRACTS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
-    changes=[gained_working("approved_mw")],
+    changes=[gained_working("approved_mw"), OPERATIONAL_LTA],
 )
 def approved_mw(build: Build) -> Frames:
     """Approved injection and withdrawal: past peaks projected one year on, unless the committee overrides."""
@@ -120,6 +121,7 @@ def approved_mw(build: Build) -> Frames:
     needs=["approved_mw"],
     registers=[CONTRACTS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
+    changes=[OPERATIONAL_LTA],
 )
 def billable_mw(build: Build) -> Frames:
     """The MW that each DIC will pay each rate on, with tied, late and exempt power set aside."""
