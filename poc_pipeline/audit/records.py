@@ -10,12 +10,13 @@ import pandas as pd
 from poc_pipeline.audit.replay import replayed
 from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.display import day_text
-from poc_pipeline.periods import IST, Cadence, Period
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.step import Frames
+from poc_pipeline.store.finals import date_of
 from poc_pipeline.store.manifest import InputFile, Manifest, ParameterRead, Upstream
 from poc_pipeline.store.store import Store
 from poc_pipeline.working.table import stored_terms, working_name
@@ -74,7 +75,7 @@ class Record:
     @cached_property
     def final_on(self) -> date | None:
         final = self.records.store.final_record(self.manifest.asset, self.manifest.period)
-        return final.made_final_at.astimezone(IST).date() if final and self.revision.is_final else None
+        return date_of(final) if final and self.revision.is_final else None
 
     @property
     def standing(self) -> str:

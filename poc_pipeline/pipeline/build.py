@@ -12,9 +12,10 @@ import pandas as pd
 from poc_pipeline.errors import InputError, NotReadyError, PocError, listing
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.declaration import DatedFolder, Declaration
-from poc_pipeline.pipeline.old_rules import INCLUDES, START, OldAnswers
+from poc_pipeline.pipeline.old_rules import CHANGES_OF, INCLUDES, START, OldAnswers
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.sources import Source
+from poc_pipeline.store import finals
 from poc_pipeline.store.manifest import CheckResult, InputFile, Manifest, ParameterRead, Query, Upstream
 from poc_pipeline.store.schema import Table
 from poc_pipeline.store.store import Store
@@ -120,6 +121,12 @@ class Build:
         day = on or max(self.period.start, self.start)
         names = self._inputs.parameter_names(self.step, section, day)
         return {name.removeprefix(f"{section}."): self.parameter(name, day) for name in names}
+
+    def timeline(self, name: str, last_day: date) -> list[tuple[date, Any]]:
+        """A parameter's value on the data root's first day, and on each later one that poc.toml dates."""
+        days = map(date.fromisoformat, self.parameter(f"{CHANGES_OF}{name}", last_day).split())
+        later = [day for day in days if day > self.start]
+        return [(day, self.parameter(name, day)) for day in (self.start, *later)]
 
     def rule_set(self, on: date | None = None) -> str:
         return str(self.parameter(RULE_SET, on))
@@ -228,6 +235,11 @@ class Build:
         """The files of a folder that cover any of these days: by default, of the period."""
         first_day, last_day = first_day or self.period.start, last_day or self.period.last_day
         return self._sources(Query(kind="dated", path=folder.path, first_day=first_day, last_day=last_day))
+
+    def issues(self, last_day: date) -> list[finals.Finalised]:
+        """Each issue of bills that is dated by this day, with its withdrawal if it has one."""
+        sources = self._sources(Query(kind="issued", path=finals.BILLS, last_day=last_day))
+        return finals.with_withdrawals(finals.type_of(each.name).from_bytes(each.data) for each in sources)
 
     def _sources(self, query: Query) -> list[Source]:
         files = self.reads.lookups[query] = self._inputs.files(self.step, query)

@@ -7,6 +7,7 @@ exactly when an answer has changed, and replaying it is giving the old answers a
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
+from functools import cached_property
 from typing import Literal
 
 from poc_pipeline.errors import NotReadyError, PocError, listing
@@ -14,9 +15,17 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.declaration import Declaration
 from poc_pipeline.pipeline.input_files import InputFiles
-from poc_pipeline.pipeline.old_rules import INCLUDES, START, OldAnswers, setting, was_final_without
+from poc_pipeline.pipeline.old_rules import (
+    CHANGES_OF,
+    INCLUDES,
+    START,
+    OldAnswers,
+    setting,
+    was_final_without,
+)
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.sources import Source
+from poc_pipeline.store.finals import BILLS, date_of
 from poc_pipeline.store.manifest import InputFile, Lookup, Manifest, ParameterRead, Query, Upstream
 from poc_pipeline.store.store import Store
 
@@ -52,8 +61,22 @@ class LiveInputs:
         return standing.manifest
 
     def files(self, step: Declaration, query: Query) -> tuple[InputFile, ...]:
+        if query.kind == "issued":
+            return tuple(file for dated, file in self._issue_files if dated <= (query.last_day or date.max))
         folders = {folder.path: folder for folder in step.dated_folders}
         return self._files.answer(query, folders[query.path] if query.kind == "dated" else None)
+
+    @cached_property
+    def _issue_files(self) -> list[tuple[date, InputFile]]:
+        """A withdrawal goes by the date of the bills that it takes back."""
+        files = []
+        for month in self.store.periods(BILLS):
+            for issue in self.store.issues(month):
+                for path in (self.store.final_path(entry) for entry in issue if entry):
+                    name = path.relative_to(self._root.path).as_posix()
+                    file = InputFile(name=name, sha256=Source.read(path).sha256)
+                    files.append((date_of(issue.record), file))
+        return files
 
     def source(self, file: InputFile) -> Source:
         return self._files.source(file)
@@ -64,6 +87,11 @@ class LiveInputs:
             return setting(name, day, settings.start.isoformat())
         if name.startswith(INCLUDES):
             return setting(name, day, self._root.includes(Period(day, Cadence(name.removeprefix(INCLUDES)))))
+        if name.startswith(CHANGES_OF):
+            timeline = settings.rules.overrides.get(name.removeprefix(CHANGES_OF), ())
+            return setting(
+                name, day, " ".join(str(each.first_day) for each in timeline if each.first_day <= day)
+            )
         # Days before the data root starts are billed, if at all, in its first month.
         as_before = settings.rules.spares_the_past(name, day) and was_final_without(
             self.store, step, name, max(day, settings.start)
@@ -99,7 +127,9 @@ class LiveInputs:
             except PocError:
                 yield f"{read.name} no longer applies"
                 continue
-            if value != read.value and read.basis == "setting":
+            if value != read.value and read.name.startswith(CHANGES_OF):
+                yield f"the dates of {read.name.removeprefix(CHANGES_OF)} changed"
+            elif value != read.value and read.basis == "setting":
                 yield "the span in poc.toml changed"
             elif value != read.value:
                 yield f"{read.name} changed from {read.value} to {value}"

@@ -15,6 +15,7 @@ from poc_pipeline.store.store import Store
 # Facts about the data root, recorded like parameters.
 START = "start"
 INCLUDES = "includes_"
+CHANGES_OF = "changes_of_"
 
 
 def setting(name: str, day: date, value: str | bool) -> ParameterRead:

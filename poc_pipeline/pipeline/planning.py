@@ -90,4 +90,11 @@ def steps_to_run(steps: Catalog, inputs: LiveInputs, period: Period, states: Col
     standings = {step.name: inputs.standing(step, period).state for step in steps.of_cadence(period.cadence)}
     if "missing" in states and not has_files(steps, inputs, period):
         states = set(states) - {"missing"}
-    return [name for name, state in standings.items() if state in states]
+    wanted = {name for name, state in standings.items() if state in states}
+    for step in (steps.steps[name] for name in sorted(wanted)):
+        stored = inputs.standing(step, period).manifest
+        if stored and step.changes_since(stored.step_version):
+            # An upgrade may have put a new step before it.
+            upstream = with_upstream(steps, period.cadence, [step.name])
+            wanted.update(name for name in upstream if standings[name] == "missing")
+    return [name for name in standings if name in wanted]

@@ -5,12 +5,17 @@ from datetime import date
 
 import pandas as pd
 
-from poc_pipeline.periods import IST
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.rules.parameters import rule_sets
+from poc_pipeline.store.finals import date_of
 from poc_pipeline.store.manifest import ParameterRead
+
+
+def is_notable(read: ParameterRead) -> bool:
+    """Whether a reader may not find it in the regulations: it is overridden, or known at second hand."""
+    return read.overridden or read.basis in ("unconfirmed", "reported")
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,6 @@ class Letterhead:
     regulations: str
     revision: str
     final_on: date | None
-    # Those that a reader would not find in the regulations: unconfirmed, or overridden.
     notable_parameters: list[ParameterRead]
 
     @classmethod
@@ -37,10 +41,8 @@ class Letterhead:
             synthetic=root.settings.synthetic,
             regulations=rules.title,
             revision=manifest.revision,
-            final_on=final.made_final_at.astimezone(IST).date() if final else None,
-            notable_parameters=[
-                read for read in reads.values() if read.overridden or read.basis == "unconfirmed"
-            ],
+            final_on=date_of(final) if final else None,
+            notable_parameters=list(filter(is_notable, reads.values())),
         )
 
     def sheet(self) -> pd.DataFrame:

@@ -18,9 +18,22 @@ RECEIPTS = Register(
         Column("kind", Kind.TEXT, "What was paid.", choices=("bill", "short_term"), aliases=("type",)),
         Column("dic", Kind.TEXT, "Who paid. May be blank for short-term charges.", required=False),
         Column("amount_rs", Kind.PAISE, "Negative for a refund.", minimum=-MAX_RS, maximum=MAX_RS),
-        Column("for_month", Kind.MONTH, "The month of access, if not that of the receipt.", required=False),
+        Column(
+            "for_month",
+            Kind.MONTH,
+            "The month of use whose bill it pays; blank for the oldest. For short-term charges, the month of "
+            "access, if not that of the receipt.",
+            required=False,
+        ),
         Column(
             "reference", Kind.TEXT, "Tells apart payments that are otherwise alike.", False, ("ref", "utr")
+        ),
+        Column(
+            "invoice",
+            Kind.TEXT,
+            "The number of the invoice that it pays, in place of for_month.",
+            required=False,
+            aliases=("invoice_number",),
         ),
     ),
 )
@@ -33,6 +46,22 @@ OPENING_BALANCES = Register(
         Column("amount_rs", Kind.PAISE, "Negative if over-recovered.", minimum=-MAX_RS, maximum=MAX_RS),
     ),
     key=("licensee",),
+)
+
+OPENING_RECEIVABLES = Register(
+    "opening_receivables",
+    "What each DIC had been billed, and had not paid, when the data root starts. One row for each bill.",
+    (
+        Column("dic", Kind.TEXT, "As in dics."),
+        Column(
+            "amount_rs",
+            Kind.PAISE,
+            "With any surcharge up to then. Negative for an advance.",
+            minimum=-MAX_RS,
+            maximum=MAX_RS,
+        ),
+        Column("due_on", Kind.DATE, "The last day for paying it.", aliases=("due_date",)),
+    ),
 )
 
 WAIVERS = Register(
@@ -49,7 +78,10 @@ WAIVERS = Register(
 
 
 def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> pd.DataFrame:
-    """With `received_in`, a month. Money for a month before `start` counts in the month that it came."""
+    """With `received_in`, a month, and `named_month`, which is `for_month` as it was written.
+
+    Money for a month before `start` counts in the month that it came.
+    """
     refuse_blank(receipts, "dic", receipts["kind"] == "bill", "a bill is paid by someone")
     receipts = receipts.assign(dic=parties.dic_names.resolve(receipts, "dic"))
     refuse_rows(
@@ -60,10 +92,21 @@ def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> p
     received_in = receipts["received_on"].to_numpy("datetime64[M]").astype("datetime64[s]")
     return receipts.assign(
         received_in=received_in,
+        named_month=receipts["for_month"],
         for_month=receipts["for_month"].where(
             receipts["for_month"] >= pd.Timestamp(start.replace(day=1)), received_in
         ),
     )
+
+
+def checked_opening_receivables(opening: pd.DataFrame, parties: Parties) -> pd.DataFrame:
+    opening = opening.assign(dic=parties.dic_names.resolve(opening, "dic"))
+    refuse_rows(
+        opening,
+        opening.duplicated(["dic", "amount_paise", "due_on"]),
+        lambda row: "an earlier row is just the same. Remove one, or add the two up in one row.",
+    )
+    return opening
 
 
 def waivers_in(waivers: pd.DataFrame, parties: Parties, month: Period) -> pd.DataFrame:

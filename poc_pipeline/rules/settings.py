@@ -14,7 +14,8 @@ from poc_pipeline.sources import Source
 
 MAX_SETTINGS_BYTES = 1024**2
 MAX_YEARS = 50
-_KEYS = ("start", "end", "title", "synthetic", "rules", "parameters", "cluster")
+_KEYS = ("start", "end", "title", "synthetic", "rules", "parameters", "cluster", "issuer")
+ISSUER_KEYS = ("name", "address", "gstin", "contact", "bank", "account_name", "account_number", "ifsc")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Settings:
     synthetic: bool
     rules: RuleBook
     cluster: dict[str, Any]
+    issuer: dict[str, str]
 
 
 def read_settings(source: Source) -> Settings:
@@ -49,7 +51,19 @@ def read_settings(source: Source) -> Settings:
         synthetic=_typed(source, document, "synthetic", bool, "true or false", False),
         rules=RuleBook(pinned, {name: _override(source, name, value) for name, value in _flattened(given)}),
         cluster=_typed(source, document, "cluster", dict, "a table", {}),
+        issuer=_issuer(source, _typed(source, document, "issuer", dict, "a table", {})),
     )
+
+
+def _issuer(source: Source, given: dict[str, Any]) -> dict[str, str]:
+    """Who sends the invoices, and where they are paid. Blank details are left out."""
+    for key, value in given.items():
+        if key not in ISSUER_KEYS:
+            hint = did_you_mean(key, ISSUER_KEYS) or f" Choose from {', '.join(ISSUER_KEYS)}."
+            raise _error(source, key, f'"{key}" is not a detail of the issuer.{hint}')
+        if type(value) not in (str, int):
+            raise _error(source, key, f"the issuer's {key} must be text in quotes.")
+    return {key: text for key, value in given.items() if (text := str(value).strip())}
 
 
 def _parsed(source: Source) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt, StringConstraints
 
 # These end up in paths, and a bundle's manifests come from someone else.
 Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
@@ -65,9 +65,12 @@ class Upstream(Record):
 
 
 class Query(Record):
-    """A request for input files: the one with this stem, all below this folder, or those for some days."""
+    """A request for input files: the one with this stem, all below this folder, or those for some days.
 
-    kind: Literal["file", "folder", "dated"]
+    "issued" asks for the store's own records of the bills that were issued by `last_day`.
+    """
+
+    kind: Literal["file", "folder", "dated", "issued"]
     path: str
     first_day: date | None = None
     last_day: date | None = None
@@ -138,14 +141,67 @@ class Manifest(Sealed):
         return list(dict.fromkeys(file for lookup in self.lookups for file in lookup.files))
 
 
-class FinalRecord(Sealed):
-    """Revisions that were issued, notified or declared together, and that nothing replaces."""
+class Invoice(Record):
+    dic: str
+    number: str
+    amount_paise: int
+    brought_forward_paise: int
+
+
+class Invoicing(Record):
+    """What a month's invoices say beyond their lines, as it stood when they were issued."""
+
+    dated: date
+    issuer: dict[str, str]
+    terms: tuple[ParameterRead, ...]
+    invoices: tuple[Invoice, ...]
+
+
+class CreditNote(Record):
+    dic: str
+    number: str
+    invoice: str
+    amount_paise: int
+
+
+class Crediting(Record):
+    dated: date
+    issuer: dict[str, str]
+    credit_notes: tuple[CreditNote, ...]
+
+
+class _InSeries(Sealed):
+    """A file under `final/`. `finals.py` says which of them count."""
 
     kind: Identifier
     period: date
+    # Among the entries of its kind and period.
+    place: PositiveInt = added_later(1)
+    # The period of the entry that completes this one's act, if that is another.
+    completed_in: date | None = added_later(None)
+
+
+class FinalRecord(_InSeries):
+    """Revisions that were issued, notified or declared together, and that no run replaces."""
+
     revisions: dict[Identifier, Sha256]
     # The changed rules that the release knew. One that does not reach back spares a period that lacks it.
     changed_rules: tuple[str, ...] = added_later(())
     made_final_at: datetime
     # The data root's title that day, so that a document comes out the same after it is renamed.
     title: str = ""
+    # Only for bills, and not for those that were issued before invoices had numbers.
+    invoicing: Invoicing | None = added_later(None)
+
+
+class Withdrawal(_InSeries):
+    """Takes back the records of its kind and period that stand before it."""
+
+    reason: str
+    made_final_at: datetime
+    title: str
+    # Only for bills.
+    crediting: Crediting | None = None
+
+
+FinalEntry = FinalRecord | Withdrawal

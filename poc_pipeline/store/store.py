@@ -5,7 +5,7 @@
     archive/<ab>/<sha256>                       input files, never changed
     manifests/<asset>/<period>/<revision>.json  never changed
     current/<asset>/<period>                    the one pointer that publishing swaps
-    final/<period>/<kind>.json                  written once; outranks the pointer
+    final/<period>/<kind>[.<place>...].json     written once; outranks the pointer (see finals.py)
 
 A revision's parts are all on disk before its pointer moves, so nothing needs a lock.
 """
@@ -24,7 +24,8 @@ import pandas as pd
 from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.sources import Source
-from poc_pipeline.store.manifest import FinalRecord, InputFile, Manifest, Sealed, sha256_of
+from poc_pipeline.store import finals
+from poc_pipeline.store.manifest import FinalEntry, FinalRecord, InputFile, Manifest, Sealed, sha256_of
 from poc_pipeline.store.schema import Table, same_content
 from poc_pipeline.store.write_once import write_once
 
@@ -60,8 +61,11 @@ class Store:
     def pointer_path(self, asset: str, period: date) -> Path:
         return self.path / "current" / asset / period.isoformat()
 
-    def final_path(self, kind: str, period: date) -> Path:
-        return self.path / "final" / period.isoformat() / f"{kind}.json"
+    def final_folder(self, period: date) -> Path:
+        return self.path / "final" / period.isoformat()
+
+    def final_path(self, entry: FinalEntry) -> Path:
+        return self.final_folder(entry.period) / finals.file_name(entry)
 
     def table_bytes(self, table: str, sha256: str) -> bytes:
         return _checked(self.table_path(table, sha256), sha256)
@@ -101,13 +105,30 @@ class Store:
             raise DamagedStoreError(path, f"it points to no manifest{named}")
         return pointer[1].decode()
 
+    def final_entries(self, period: date) -> list[FinalEntry]:
+        """All that was ever made final or withdrawn for a period, each kind in order."""
+        entries = finals.in_order(map(self.final_entry, _visible(self.final_folder(period))))
+        if entry := finals.after_a_gap(entries):
+            raise DamagedStoreError(self.final_path(entry), "the record before it is missing")
+        return entries
+
+    def final_entry(self, path: Path) -> FinalEntry:
+        entry = _unsealed(path, finals.type_of(path.name))
+        if path != self.final_path(entry):
+            raise DamagedStoreError(path, "the record is not the one that its path names")
+        return entry
+
     def final_records(self, period: date) -> list[FinalRecord]:
-        folder = self.final_path("any", period).parent
-        return [_unsealed(path, FinalRecord) for path in _visible(folder)]
+        """Those that stand."""
+        return [act.record for act in finals.acts(self.final_entries, period) if not act.withdrawal]
+
+    def issues(self, month: date) -> list[finals.Finalised]:
+        """Each time that a month's bills were issued, oldest first. All but the last were withdrawn."""
+        return [act for act in finals.acts(self.final_entries, month) if act.record.kind == finals.BILLS]
 
     def final_record(self, asset: str, period: date) -> FinalRecord | None:
         records = (record for record in self.final_records(period) if asset in record.revisions)
-        return min(records, key=lambda record: record.made_final_at, default=None)
+        return next(records, None)
 
     def periods(self, asset: str) -> list[date]:
         """The periods for which an asset has been published."""
@@ -158,10 +179,10 @@ class Store:
         write_file(self.pointer_path(manifest.asset, manifest.period), f"{manifest.revision}\n")
         return published
 
-    def make_final(self, record: FinalRecord) -> bool:
+    def make_final(self, entry: FinalEntry) -> bool:
         """False if someone else got there first, in which case theirs stands."""
         self._raise_format()
-        return write_once(self.final_path(record.kind, record.period), record.to_bytes())
+        return write_once(self.final_path(entry), entry.to_bytes())
 
     def _raise_format(self) -> None:
         """Before any write, so that an earlier release refuses the store and does not call it damaged."""

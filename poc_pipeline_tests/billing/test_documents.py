@@ -19,7 +19,7 @@ def publish(root, cadence="month"):
 
 
 def test_an_invoice_shows_its_lines_in_indian_grouping(april_copy):
-    (page,) = (path.read_text() for name, path in publish(april_copy).items() if "coast" in name)
+    (page,) = (path.read_text() for name, path in publish(april_copy).items() if "invoices/coast" in name)
     assert "150.000 MW × ₹2,81,143" in page
     assert "₹5,20,86,100.00" in page
     assert "Rupees five crore twenty lakh eighty-six thousand one hundred only" in page
@@ -29,7 +29,10 @@ def test_an_invoice_shows_its_lines_in_indian_grouping(april_copy):
 def test_issued_documents_never_change(april_copy, monkeypatch):
     monkeypatch.setattr(finality, "catalog", lambda: STEPS)
     assert poc("issue", "2019-04", "--data", april_copy.path).status == 0
-    issued = {name: path.read_bytes() for name, path in publish(april_copy).items() if "payments" not in name}
+    files = publish(april_copy)
+    issued = {
+        name: path.read_bytes() for name, path in files.items() if name.startswith(("invoices", "bill"))
+    }
     assert not any(b"Draft" in content for content in issued.values())
     april_copy.edit("assets", "240000000", "250000000")
     april_copy.edit("levels", "-290", "-299")
@@ -66,7 +69,7 @@ def hostile(tmp_path_factory):
 def test_hostile_names_stay_inside_the_folder_and_stay_text_in_pages(hostile):
     root, files = hostile
     pages = [path.read_text() for name, path in files.items() if name.endswith(".html")]
-    assert len(pages) == len(list(root.path.parent.rglob("*.html"))) == 4
+    assert len(pages) == len(list(root.path.parent.rglob("*.html"))) == 7
     assert not any("<b>x" in page for page in pages)
     assert all(any(html.escape(name) in page for page in pages) for name in HOSTILE.values())
 

@@ -3,14 +3,16 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
 from poc_pipeline.errors import listing
 from poc_pipeline.sources import files_under
-from poc_pipeline.store.manifest import FinalRecord, Manifest
+from poc_pipeline.store.finals import FILE_NAME, acts
+from poc_pipeline.store.manifest import FinalEntry, FinalRecord, Manifest
 from poc_pipeline.store.store import FORMAT_VERSION, DamagedStoreError, Store
 
 _NAME, _DAY, _HASH = "([a-z][a-z0-9_]*)", r"([0-9]{4}-[0-9]{2}-[0-9]{2})", "([0-9a-f]{64})"
@@ -20,7 +22,7 @@ LAYOUT = {
     "input": re.compile(rf"archive/([0-9a-f]{{2}})/{_HASH}"),
     "manifest": re.compile(rf"manifests/{_NAME}/{_DAY}/{_HASH}\.json"),
     "pointer": re.compile(rf"current/{_NAME}/{_DAY}"),
-    "final": re.compile(rf"final/{_DAY}/{_NAME}\.json"),
+    "final": re.compile(rf"final/{_DAY}/{FILE_NAME}"),
 }
 _FORMAT_FILES = {
     (json.dumps({"format_version": version}) + "\n").encode() for version in range(1, FORMAT_VERSION + 1)
@@ -40,6 +42,8 @@ class Inspection:
         self._finals: list[FinalRecord] = []
         # The revision that readers get: the final one, or else the pointer's.
         self.current: dict[Slot, Manifest] = {}
+        self.withdrawn: list[Manifest] = []
+        self._entries: dict[date, list[FinalEntry]] = {}
         self._blobs: dict[Path, list[str]] = {}
         self._waiting: list[Manifest] = []
 
@@ -49,6 +53,8 @@ class Inspection:
                 self._any_file(path)
             except ValueError:
                 self.damage[path] = "no store has a file of this name"
+        for period in sorted(self._entries):
+            self._made_final(period)
         self._follow()
         if needs_pointers:
             self._lost_pointers()
@@ -61,11 +67,8 @@ class Inspection:
                 self._pointer(*slot)
         self._follow()
         wanted |= {(manifest.asset, manifest.period) for manifest in self.manifests.values()}
-        for period in {period for _, period in wanted}:
-            for path in files_under(self.store.final_path("any", period).parent):
-                record = self._final_record(path)
-                if record and any((asset, period) in wanted for asset in record.revisions):
-                    self._final(path, record)
+        for period in sorted({period for _, period in wanted}):
+            self._made_final(period, {asset for asset, day in wanted if day == period})
         self._follow()
 
     def finish(self) -> None:
@@ -96,8 +99,8 @@ class Inspection:
             self._manifest(match[1], date.fromisoformat(match[2]), match[3])
         elif kind == "pointer":
             self._pointer(match[1], date.fromisoformat(match[2]))
-        elif kind == "final" and (record := self._final_record(path)):
-            self._final(path, record)
+        elif kind == "final":
+            self._final_entries(date.fromisoformat(match[1]))
 
     def _manifest(self, asset: str, period: date, revision: str) -> Manifest | None:
         path = self.store.manifest_path(asset, period, revision)
@@ -120,23 +123,43 @@ class Inspection:
         if revision and (manifest := self._manifest(asset, period, revision)):
             self.current.setdefault((asset, period), manifest)
 
-    def _final_record(self, path: Path) -> FinalRecord | None:
-        try:
-            record = FinalRecord.from_bytes(path.read_bytes())
-        except (ValueError, RecursionError):
-            self.damage[path] = "it has changed since it was written"
-            return None
-        if path != self.store.final_path(record.kind, record.period):
-            self.damage[path] = "the record is not the one that its path names"
-            return None
-        return record
+    def _final_entries(self, period: date) -> list[FinalEntry]:
+        if period not in self._entries:
+            self._entries[period] = []
+            # File by file first, so that each damaged one is named.
+            for path in files_under(self.store.final_folder(period)):
+                with self._noting_damage():
+                    self.store.final_entry(path)
+            with self._noting_damage():
+                self._entries[period] = self.store.final_entries(period)
+        return self._entries[period]
 
-    def _final(self, path: Path, record: FinalRecord) -> None:
-        self.checked.add(path)
-        self._finals.append(record)
-        for asset, revision in record.revisions.items():
-            if manifest := self._manifest(asset, record.period, revision):
-                self.current[asset, record.period] = manifest
+    @contextmanager
+    def _noting_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except DamagedStoreError as error:
+            self.damage.setdefault(error.path, error.problem)
+
+    def _made_final(self, period: date, assets: set[str] | None = None) -> None:
+        """The records, standing or withdrawn, that hold any of these assets: by default, all."""
+        entries = self._final_entries(period)
+        kinds = {
+            entry.kind
+            for entry in entries
+            if isinstance(entry, FinalRecord) and (assets is None or assets & entry.revisions.keys())
+        }
+        self.checked.update(self.store.final_path(entry) for entry in entries if entry.kind in kinds)
+        for record, withdrawal in reversed(acts(self._final_entries, period)):
+            if record.kind not in kinds:
+                continue
+            self._finals.append(record)
+            for asset, revision in record.revisions.items():
+                manifest = self._manifest(asset, period, revision)
+                if manifest and withdrawal:
+                    self.withdrawn.append(manifest)
+                elif manifest:
+                    self.current[asset, period] = manifest
 
     def _follow(self) -> None:
         while self._waiting:

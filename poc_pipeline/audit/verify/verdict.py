@@ -70,7 +70,8 @@ def verify(
     ]
     if not current:
         raise PocError(f"{root.path} has published nothing, so there is nothing to verify.")
-    manifests = [record.manifest for record in lineage(map(records.of, current))]
+    withdrawn = [each for each in inspection.withdrawn if month is None or each.period == month.start]
+    manifests = [record.manifest for record in lineage(map(records.of, current + withdrawn))]
     verdict = Verdict(findings=[f"Hashes: all {counted(len(inspection.checked), 'file')} are intact."])
     if recompute:
         replays: list[Replay] = []
@@ -83,6 +84,11 @@ def verify(
     else:
         verdict.findings.append("Nothing was recomputed, so this does not show that the results are right.")
     verdict.findings += [*_remarks(manifests), *_digests(current, is_whole=month is None and not is_bundle)]
+    verdict.findings += [
+        f"Digest of the withdrawn bills for {each.period:%Y-%m}: {each.revision}"
+        for each in withdrawn
+        if each.asset == "bills"
+    ]
     return verdict
 
 

@@ -1,6 +1,7 @@
 """Commands that make drafts final, and write what is sent out."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,16 +20,40 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+Month = Annotated[str, typer.Argument(help="Such as 2019-04.")]
+
 
 @app.command()
-def issue(month: Annotated[str, typer.Argument(help="Such as 2019-04.")], data: DataOption = None) -> None:
-    """Make a month's bills final, and write its invoices. This cannot be undone.
+def issue(
+    month: Month,
+    date: Annotated[
+        str | None, typer.Option(metavar="DAY", help="The date of the invoices, if not today.")
+    ] = None,
+    data: DataOption = None,
+) -> None:
+    """Make a month's bills final, and write its invoices. Only `poc withdraw` takes them back.
 
     Months are issued in order. The quarter's rates are notified too, if they are still a draft.
     """
     from poc_pipeline.pipeline import finality
 
-    _finalise(finality.issue, data, Cadence.MONTH, month)
+    dated = None if date is None else Period.parse(Cadence.DAY, date).start
+    _finalise(partial(finality.issue, dated=dated), data, Cadence.MONTH, month)
+
+
+@app.command()
+def withdraw(
+    month: Month,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, as the credit notes will say it.")],
+    data: DataOption = None,
+) -> None:
+    """Take back the latest issued month, and write a credit note for each DIC. Its record stays.
+
+    The month is a draft again, as are rates that were notified only by issuing it.
+    """
+    from poc_pipeline.pipeline import finality
+
+    _finalise(partial(finality.withdraw, reason=reason), data, Cadence.MONTH, month)
 
 
 @app.command()
@@ -69,6 +94,8 @@ def _finalise(
     outcomes = act(root, root.period(cadence, text))
     for outcome in outcomes:
         print(outcome)
+        for warning in outcome.warnings:
+            note(f"Warning: {warning}")
     for period in [outcome.period for outcome in outcomes if outcome.is_new or outcome is outcomes[-1]]:
         _publish(root, period)
 

@@ -1,0 +1,81 @@
+"""Each DIC's statement of account, and the month's workbook of payments."""
+
+from collections.abc import Iterator
+
+from poc_pipeline.outputs.display import in_rupees
+from poc_pipeline.outputs.html import render
+from poc_pipeline.outputs.names import safe_file_name
+from poc_pipeline.outputs.workbook import workbook_bytes
+from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.pipeline.revision import Revision
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.steps.accounts.history import SURCHARGE_RATE
+from poc_pipeline.publications.publication import Files, Publication
+
+_ENTRY_TITLES = {
+    "opening": "Opening dues",
+    "invoice": "Invoice",
+    "credit_note": "Credit note",
+    "receipt": "Receipt",
+    "refund": "Refund",
+    "rebate": "Rebate on",
+    "surcharge": "Late payment surcharge on",
+    "transfer": "Merger",
+}
+_SHEETS = {
+    "Dues by age": "dues_by_age",
+    "Unpaid bills": "receivables",
+    "Entries": "account_entries",
+    "Settlements": "settlements",
+}
+
+
+def render_payments(root: DataRoot, month: Period) -> Files:
+    payments = Revision.required(root.store, "disbursements", month)
+    sheets = {"Licensees": payments.table(), "DICs": payments.table("dic_balances")}
+    statements: dict[str, str] = {}
+    # Payments that an earlier release stored rest on no statements.
+    if accounts := payments.behind("receivables"):
+        sheets |= {title: accounts.table(name) for title, name in _SHEETS.items()}
+        statements = dict(_statements(root, accounts))
+    workbook = workbook_bytes({name: in_rupees(table) for name, table in sheets.items()})
+    return {**statements, "payments.xlsx": workbook}
+
+
+def _statements(root: DataRoot, accounts: Revision) -> Iterator[tuple[str, str]]:
+    all_entries = accounts.table("account_entries")
+    all_unpaid = accounts.table("receivables")
+    rates = [read for read in accounts.manifest.parameters if read.name == SURCHARGE_RATE]
+    letterhead = {
+        "title": root.settings.title,
+        "synthetic": root.settings.synthetic,
+        "revision": accounts.manifest.revision,
+    }
+    for ages in accounts.table("dues_by_age").itertuples():
+        entries = all_entries[all_entries["dic"] == ages.dic]
+        unpaid = all_unpaid[all_unpaid["dic"] == ages.dic]
+        page = render(
+            "poc_pipeline.publications",
+            "statement_of_account.html",
+            letterhead=letterhead,
+            issuer=root.settings.issuer,
+            month=accounts.period,
+            dic=ages.dic,
+            ages=ages,
+            opening_paise=ages.balance_paise - int(entries["amount_paise"].sum()),
+            entries=list(entries.itertuples()),
+            titles=_ENTRY_TITLES,
+            unpaid=list(unpaid.itertuples()),
+            has_bill_without_terms=unpaid["due_on"].isna().any(),
+            surcharge_pct=max(rates, key=lambda read: read.day).value,
+        )
+        yield f"statements_of_account/{safe_file_name(ages.dic)}.html", page
+
+
+PAYMENTS = Publication(
+    "payment_statement",
+    "Each DIC's statement of account, and what each licensee is paid.",
+    Cadence.MONTH,
+    ("disbursements",),
+    render_payments,
+)

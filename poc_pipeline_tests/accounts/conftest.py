@@ -1,0 +1,33 @@
+from unittest import mock
+
+import pytest
+
+from poc_pipeline.pipeline import finality
+from poc_pipeline_tests.accounts.office import run
+from poc_pipeline_tests.billing.small_root import STEPS, SmallRoot
+
+
+@pytest.fixture(autouse=True)
+def steady_meters(monkeypatch):
+    """So that commands can issue a small root's bills."""
+    monkeypatch.setattr(finality, "catalog", lambda: STEPS)
+
+
+@pytest.fixture(scope="session")
+def drafts_2015(tmp_path_factory):
+    return SmallRoot(tmp_path_factory.mktemp("2015") / "root", "2019-04-01", "2019-05-31").run()
+
+
+@pytest.fixture
+def root_2015(drafts_2015, tmp_path):
+    """April and May 2019, as drafts."""
+    return drafts_2015.copy(tmp_path / "root")
+
+
+@pytest.fixture(scope="session")
+def issued_2020(tmp_path_factory):
+    """April to July 2021, with April issued on 2 June. Read only."""
+    root = SmallRoot(tmp_path_factory.mktemp("2020") / "root", "2021-04-01", "2021-07-31").run()
+    with mock.patch.object(finality, "catalog", lambda: STEPS):
+        run(root, "issue", "2021-04", "--date", "2021-06-02")
+    return root
