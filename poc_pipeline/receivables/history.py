@@ -14,6 +14,9 @@ from poc_pipeline.receivables.account import Account, Entry, Receipt
 from poc_pipeline.receivables.documents import Bill
 from poc_pipeline.receivables.terms import SurchargeRates
 
+# Who holds the account of a name in a month: the DIC as it is called today, or its successor.
+Holder = Callable[[str, Period], str]
+
 
 class WithdrawnBill(NamedTuple):
     bill: Bill
@@ -45,8 +48,7 @@ class History:
     withdrawn: Sequence[WithdrawnBill]
     receipts: Sequence[Receipt]
     rates: SurchargeRates
-    # Who holds the account of a name in a month: the DIC as it is called today, or its successor.
-    holder: Callable[[str, Period], str]
+    holder: Holder
 
     def accounts(self, last_day: date) -> dict[str, Account]:
         """As they stand at the end of a day. Surcharges are entered at each payment and each month's end."""

@@ -78,12 +78,13 @@ WAIVERS = Register(
 
 
 def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> pd.DataFrame:
-    """With `received_in`, a month, and `named_month`, which is `for_month` as it was written.
+    """With `received_in`, a month; `named_month`, the `for_month` that was written; and `payer`.
 
-    Money for a month before `start` counts in the month that it came.
+    That is the DIC itself where `dic` is its successor. Money for a month before `start` counts in the
+    month that it came.
     """
     refuse_blank(receipts, "dic", receipts["kind"] == "bill", "a bill is paid by someone")
-    receipts = receipts.assign(dic=parties.dic_names.resolve(receipts, "dic"))
+    receipts = receipts.assign(dic=parties.listed_dic_names.resolve(receipts, "dic"))
     refuse_rows(
         receipts,
         receipts.duplicated([column.frame_name for column in RECEIPTS.columns]),
@@ -91,6 +92,8 @@ def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> p
     )
     received_in = receipts["received_on"].to_numpy("datetime64[M]").astype("datetime64[s]")
     return receipts.assign(
+        payer=receipts["dic"],
+        dic=parties.dic_names.renamed(receipts["dic"]),
         received_in=received_in,
         named_month=receipts["for_month"],
         for_month=receipts["for_month"].where(
@@ -100,7 +103,7 @@ def checked_receipts(receipts: pd.DataFrame, parties: Parties, start: date) -> p
 
 
 def checked_opening_receivables(opening: pd.DataFrame, parties: Parties) -> pd.DataFrame:
-    opening = opening.assign(dic=parties.dic_names.resolve(opening, "dic"))
+    opening = opening.assign(dic=parties.listed_dic_names.resolve(opening, "dic"))
     refuse_rows(
         opening,
         opening.duplicated(["dic", "amount_paise", "due_on"]),

@@ -45,3 +45,20 @@ def billed_paise(root, dic, month):
 def rs(paise):
     """As a register takes it."""
     return f"{paise / 100:.2f}"
+
+
+def by(root, table, column, day):
+    """A column of a month's table, by DIC or licensee."""
+    frame = root.table(table, day)
+    return dict(zip(frame.iloc[:, 1], frame[column], strict=True))
+
+
+def assert_the_books_agree(root, day):
+    """Licensees are owed what DICs owe and what is yet to be billed. Rebates and surcharges are in both."""
+    owed = by(root, "dic_balances", "closing_paise", day)
+    ages = root.table("dues_by_age", day).set_index("dic")
+    assert owed == {dic: ages.loc[dic, ["balance_paise", "unissued_paise"]].sum() for dic in owed}
+    unbilled_paise = root.table("recovery", day)["carried_paise"].sum()
+    assert (
+        sum(by(root, "disbursements", "closing_paise", day).values()) == sum(owed.values()) + unbilled_paise
+    )

@@ -9,32 +9,16 @@ from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline import finality
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline_tests.accounts.office import billed_paise, page_text, rs, run
+from poc_pipeline_tests.accounts.office import assert_the_books_agree, billed_paise, by, page_text, rs, run
 from poc_pipeline_tests.billing.small_root import STEPS
 
 HEADER = "received_on,kind,dic,amount_rs,for_month,invoice\n"
 LAKH = 100_000_00
 
 
-def by(root, table, column, day):
-    frame = root.table(table, day)
-    return dict(zip(frame.iloc[:, 1], frame[column], strict=True))
-
-
 def entries(root, dic, kind):
     table = root.table("account_entries")
     return table.loc[(table["dic"] == dic) & (table["kind"] == kind), "amount_paise"].tolist()
-
-
-def assert_the_books_agree(root, day):
-    """Licensees are owed what DICs owe and what is yet to be billed. Rebates and surcharges are in both."""
-    owed = by(root, "dic_balances", "closing_paise", day)
-    ages = root.table("dues_by_age", day).set_index("dic")
-    assert owed == {dic: ages.loc[dic, ["balance_paise", "unissued_paise"]].sum() for dic in owed}
-    unbilled_paise = root.table("recovery", day)["carried_paise"].sum()
-    assert (
-        sum(by(root, "disbursements", "closing_paise", day).values()) == sum(owed.values()) + unbilled_paise
-    )
 
 
 def test_a_root_that_begins_with_unpaid_bills_collects_them_first(root_2015, drafts_2015):

@@ -49,8 +49,8 @@ def paise(name: str, description: str, *, minimum: int | None = None, nullable: 
     return Field(name, Type.INTEGER, description, "paise", nullable, minimum)
 
 
-def read_parties(build: Build) -> Parties:
-    return _parties(*(build.register_file(register) for register in PARTIES), build.period)
+def read_parties(build: Build, period: Period | None = None) -> Parties:
+    return _parties(*(build.register_file(register) for register in PARTIES), period or build.period)
 
 
 @lru_cache(maxsize=4)

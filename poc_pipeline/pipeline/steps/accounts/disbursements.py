@@ -10,12 +10,12 @@ from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Check, Frames, Need, step
-from poc_pipeline.pipeline.steps.accounts.history import holder_of, read_receipts
+from poc_pipeline.pipeline.steps.accounts.history import read_receipts
 from poc_pipeline.pipeline.steps.accounts.receivables import ENTRIES, SETTLEMENTS
-from poc_pipeline.pipeline.steps.common import DIC, PARTIES, paise, text
+from poc_pipeline.pipeline.steps.common import DIC, PARTIES, paise, read_licensees, read_parties, text
 from poc_pipeline.receivables.disbursement import by_monthly_charges, shared
 from poc_pipeline.receivables.statement import side_by_side
-from poc_pipeline.registers.assets import ASSETS
+from poc_pipeline.registers.assets import ASSETS, LICENSEES
 from poc_pipeline.registers.names import fold, is_among
 from poc_pipeline.registers.payments import RECEIPTS
 from poc_pipeline.store.schema import Field, Table, Type
@@ -70,7 +70,7 @@ _AMOUNT = "amount_paise"
     tables=[DISBURSEMENTS, DIC_BALANCES],
     needs=["bill_lines", "bills", "recovery", "receivables", Need("disbursements", -1, -1)],
     checks=[ALL_DISBURSED, LICENSEES_LISTED, RECEIPTS_COUNT],
-    registers=[ASSETS, RECEIPTS, *PARTIES],
+    registers=[ASSETS, LICENSEES, RECEIPTS, *PARTIES],
     changes=[
         Change("rule", "A payment is shared by the charges of the month that it settles."),
         Change("tables", "Accounts hold opening receivables, rebates and the late payment surcharge."),
@@ -138,14 +138,15 @@ def _licensees_accounts(build: Build, receipts: pd.DataFrame, entries: pd.DataFr
 
 
 def _licensee_names(build: Build, previous: pd.DataFrame) -> Callable[[str], str]:
-    """A licensee whose name is spelt anew keeps its account, and the spelling that it opened with."""
-    spellings = {fold(name): name for name in previous["licensee"]}
-    return lambda name: spellings.setdefault(fold(name), name)
+    """As `licensees` has it. One that is not there keeps the spelling that its account opened with."""
+    listed = read_licensees(build)
+    spellings = {fold(name): name for name in [*build.table("dues")["licensee"], *previous["licensee"]]}
+    return lambda name: listed.get(name) or spellings.get(fold(name), name)
 
 
 def _dics_accounts(build: Build, receipts: pd.DataFrame, entries: pd.DataFrame) -> pd.DataFrame:
     def by_holder(rows: pd.DataFrame, column: str = _AMOUNT) -> pd.Series:
-        return rows.set_index("dic")[column].rename(lambda dic: holder_of(build, dic, build.period))
+        return read_parties(build).renamed(rows).set_index("dic")[column]
 
     brought_paise = by_holder(_last_months(build, DIC_BALANCES), "closing_paise")
     table = side_by_side(
@@ -173,10 +174,11 @@ def _check_none_is_earlier(build: Build, receipts: pd.DataFrame) -> None:
 
 
 def _check_licensees(build: Build, paid: pd.DataFrame) -> None:
-    is_gone = ~is_among(paid["licensee"], build.register(ASSETS)["licensee"]) & (paid["closing_paise"] != 0)
+    with_assets = read_licensees(build).renamed(build.register(ASSETS)["licensee"])
+    is_gone = ~is_among(paid["licensee"], with_assets) & (paid["closing_paise"] != 0)
     names = paid.loc[is_gone, "licensee"].tolist()
     message = (
-        f"{listing(names)} has a balance, and no row in assets. If it was renamed, put the name back: "
-        "a new name is a new account, which knows nothing of what was paid."
+        f"{listing(names)} has a balance, and no row in assets. If it was renamed, add a row to "
+        "licensees, with this name under aliases. Until then the new name knows nothing of what was paid."
     )
     build.check(LICENSEES_LISTED.name, not names, message if names else "All are.")

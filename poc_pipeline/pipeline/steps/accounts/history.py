@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 
 import pandas as pd
 
@@ -11,7 +12,8 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
 from poc_pipeline.receivables.account import Receipt
 from poc_pipeline.receivables.documents import Bill, as_typed, issued_bills
-from poc_pipeline.receivables.history import History, WithdrawnBill
+from poc_pipeline.receivables.history import History, Holder, WithdrawnBill
+from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.payments import (
     OPENING_RECEIVABLES,
     RECEIPTS,
@@ -37,18 +39,26 @@ def read_history(build: Build, last_month: Period, last_day: date) -> History:
             bills += issued_bills(standing[month.start], amounts_paise)
         else:
             bills += [Bill(dic, month.start, paise) for dic, paise in amounts_paise.items()]
+    holder = _holder(build, last_day)
     return History(
         start=build.start,
         bills=bills,
         withdrawn=[bill for issue in issues for bill in _withdrawn_bills(issue)],
-        receipts=list(_receipts(build, last_day)),
+        receipts=list(_receipts(build, last_day, holder)),
         rates=build.timeline(SURCHARGE_RATE, last_day),
-        holder=lambda dic, month: holder_of(build, dic, month),
+        holder=holder,
     )
 
 
-def holder_of(build: Build, dic: str, month: Period) -> str:
-    return read_parties(build).dic_names.get(dic) or dic
+def _holder(build: Build, last_day: date) -> Holder:
+    """A new name holds for all months, and a merger from its own, so that it rewrites no earlier one."""
+    latest = read_parties(build, Period.containing(Cadence.MONTH, last_day))
+
+    @cache
+    def names_in(month: Period) -> Names:
+        return (read_parties(build, month) if latest.successors else latest).dic_names
+
+    return cache(lambda dic, month: names_in(month).get(dic) or dic)
 
 
 def read_receipts(build: Build) -> pd.DataFrame:
@@ -76,15 +86,17 @@ def _withdrawn_bills(issue: Finalised) -> Iterator[WithdrawnBill]:
             yield WithdrawnBill(bill, note.number, crediting.dated, withdrawal.reason)
 
 
-def _receipts(build: Build, last_day: date) -> Iterator[Receipt]:
+def _receipts(build: Build, last_day: date, holder: Holder) -> Iterator[Receipt]:
     rows = read_receipts(build)
     rows = rows[(rows["kind"] == "bill") & (rows["received_on"] <= pd.Timestamp(last_day))]
-    for row, named_month in zip(rows.itertuples(), _named_months(build, rows, last_day), strict=True):
+    for row, named_month in zip(rows.itertuples(), _named_months(build, rows, last_day, holder), strict=True):
         day = row.received_on.date()
-        yield Receipt(row.dic, day, int(row.amount_paise), named_month, row.reference, row.source_row)
+        yield Receipt(row.payer, day, int(row.amount_paise), named_month, row.reference, row.source_row)
 
 
-def _named_months(build: Build, receipts: pd.DataFrame, last_day: date) -> Iterator[date | None]:
+def _named_months(
+    build: Build, receipts: pd.DataFrame, last_day: date, holder: Holder
+) -> Iterator[date | None]:
     """The month whose bill each receipt names. A withdrawn invoice stands for the one that replaces it."""
     numbers = {as_typed(number) for number in receipts["invoice"] if number}
     invoices = _invoices(build, last_day) if numbers else {}
@@ -99,14 +111,14 @@ def _named_months(build: Build, receipts: pd.DataFrame, last_day: date) -> Itera
         bill = invoices.get(as_typed(row.invoice))
         if bill is None:
             hint = did_you_mean(
-                row.invoice, [each.number for each in invoices.values() if each.dic == row.dic]
+                row.invoice, [each.number for each in invoices.values() if each.dic == row.payer]
             )
             raise row_error(
                 row, f"no invoice {quoted(row.invoice)} was issued.{hint or ' Correct or clear it.'}"
             )
         paid_in = Period.containing(Cadence.MONTH, row.received_on.date())
-        if holder_of(build, bill.dic, paid_in) != holder_of(build, row.dic, paid_in):
-            raise row_error(row, f"invoice {bill.number} is to {bill.dic}, not to {row.dic}. Correct one.")
+        if holder(bill.dic, paid_in) != holder(row.payer, paid_in):
+            raise row_error(row, f"invoice {bill.number} is to {bill.dic}, not to {row.payer}. Correct one.")
         if month not in (None, bill.month):
             raise row_error(
                 row, f"invoice {bill.number} is not for {month:%B %Y}. Correct or clear for_month."
