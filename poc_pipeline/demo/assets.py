@@ -6,7 +6,7 @@ import pandas as pd
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.flows import Flows
 from poc_pipeline.demo.grids.grid import Grid, injection_mw, withdrawal_mw
-from poc_pipeline.demo.timeline import END, MONTHS, START
+from poc_pipeline.demo.timeline import Timeline
 from poc_pipeline.registers.assets import ASSETS
 
 # For each MW that the states draw at the peak. On the built-in grid that is Rs 3,800 crore a month.
@@ -25,14 +25,15 @@ SECOND_LICENSEE = "Example Towers"
 
 def asset_registers(flows: Flows, short_term: pd.DataFrame) -> dict[str, pd.DataFrame]:
     grid = flows.grid
+    timeline = flows.timeline
     own_mw = injection_mw(grid.peak) * (grid.buses["injector"] == grid.buses["state"])
     drawal_mw = (withdrawal_mw(grid.peak) - own_mw).groupby(grid.buses["state"]).sum()[grid.states.index]
-    assets = _assets(grid, drawal_mw.clip(lower=0))
+    assets = _assets(grid, timeline, drawal_mw.clip(lower=0))
     by_cost = assets[assets["kind"].isin(["ac_line", "dedicated"])].sort_values("ytc_rs", kind="stable")
     dearest = by_cost.drop_duplicates("kind", keep="last")
     revisions = dearest[["asset"]].assign(
-        notified_on="2019-05-20",
-        effective_from=START.isoformat(),
+        notified_on=timeline.text(1, 20),
+        effective_from=timeline.start.isoformat(),
         ytc_rs=(1.08 * dearest["ytc_rs"]).round(-3),
     )
     opening_rs = round(0.0002 * assets["ytc_rs"].sum(), -3)
@@ -41,7 +42,7 @@ def asset_registers(flows: Flows, short_term: pd.DataFrame) -> dict[str, pd.Data
         "cost_weights": grid.cost_weights,
         "ytc_revisions": revisions,
         "opening_balances": pd.DataFrame({"licensee": [CENTRAL], "amount_rs": opening_rs}),
-        "receipts": pd.concat([_payments(drawal_mw), _short_term_charges(short_term)]).sort_values(
+        "receipts": pd.concat([_payments(timeline, drawal_mw), _short_term_charges(short_term)]).sort_values(
             "received_on", kind="stable"
         ),
     }
@@ -53,13 +54,17 @@ def waivers(grid: Grid) -> pd.DataFrame:
     return pd.DataFrame({"dic": states, "waiver_pct": np.resize([8.0, 15.0, 4.5], len(states))})
 
 
-def _assets(grid: Grid, drawal_mw: pd.Series) -> pd.DataFrame:
+def _assets(grid: Grid, timeline: Timeline, drawal_mw: pd.Series) -> pd.DataFrame:
     regional_mw = drawal_mw.groupby(grid.states["region"], sort=False).sum()
     by_region = pd.DataFrame({"region": regional_mw.index, "worth": regional_mw.to_numpy()})
     by_state = pd.DataFrame({"state": drawal_mw.index, "worth": drawal_mw.to_numpy()})
-    old_bay = {"asset": "Old switching station", "kind": "substation", "in_service_until": "2019-06-20"}
+    old_bay = {
+        "asset": "Old switching station",
+        "kind": "substation",
+        "in_service_until": timeline.text(2, 20),
+    }
     groups = [
-        (LINES_SHARE, _lines(grid)),
+        (LINES_SHARE, _lines(grid, timeline)),
         (HVDC_SHARE, grid.hvdc_links.assign(worth=grid.hvdc_links["mw"])),
         (
             SUBSTATIONS_SHARE,
@@ -88,7 +93,7 @@ def _assets(grid: Grid, drawal_mw: pd.Series) -> pd.DataFrame:
     return assets[[column.name for column in ASSETS.columns if column.name in assets]]
 
 
-def _lines(grid: Grid) -> pd.DataFrame:
+def _lines(grid: Grid, timeline: Timeline) -> pd.DataFrame:
     """A state's line belongs to the state at its first end, and a dedicated line to whoever injects there."""
     lines, weights = grid.lines, grid.cost_weights
     keys = [column for column in ("voltage_kv", "conductor") if column in weights]
@@ -100,11 +105,11 @@ def _lines(grid: Grid) -> pd.DataFrame:
         worth=circuit_km * lines[keys].merge(weights, how="left")["weight"],
         state=first_end["state"].where(lines["kind"] == "state_line"),
         billed_to=first_end["injector"].where(lines["kind"] == "dedicated"),
-        in_service_from=pd.Series("2019-05-15", pooled[1:2], dtype="str"),
+        in_service_from=pd.Series(timeline.text(1, 15), pooled[1:2], dtype="str"),
     )
 
 
-def _payments(drawal_mw: pd.Series) -> pd.DataFrame:
+def _payments(timeline: Timeline, drawal_mw: pd.Series) -> pd.DataFrame:
     """Round sums on account, since no bill exists when these inputs are written."""
     amount_rs = round_up(PAID_ON_ACCOUNT * MONTHLY_RS_PER_MW * drawal_mw[drawal_mw > 0], digits=2).round()
     return pd.DataFrame(
@@ -115,8 +120,7 @@ def _payments(drawal_mw: pd.Series) -> pd.DataFrame:
             "amount_rs": rs,
             "for_month": month.label,
         }
-        for month in MONTHS
-        if month.stop <= END
+        for month in timeline.months[:-1]
         for dic, rs in amount_rs.items()
     )
 

@@ -9,8 +9,7 @@ import pandas as pd
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.flows import Flows
 from poc_pipeline.demo.grids.grid import Grid, Role
-from poc_pipeline.demo.parties import LATE_UNTIL
-from poc_pipeline.demo.timeline import LONG_AGO, MONTHS
+from poc_pipeline.demo.timeline import Timeline
 
 COVERED_BLOCKS = 0.97
 # The short state's peak is then well over 20% above its access, so that it reaches both bands.
@@ -41,8 +40,8 @@ def contracts(flows: Flows, *, with_gna: bool) -> pd.DataFrame:
     tied_share = grid.stations["role"].map(TIED_SHARE).fillna(0.0)
     rows = [
         *_tied((offer_mw * tied_share)[tied_share > 0], need_mw),
-        *_untied(grid, (offer_mw * (1 - tied_share))[tied_share < 1]),
-        *_changing(grid, need_mw),
+        *_untied(grid, flows.timeline, (offer_mw * (1 - tied_share))[tied_share < 1]),
+        *_changing(grid, flows.timeline, need_mw),
         *({"kind": "gna", "buyer": state, "mw": state_mw} for state, state_mw in need_mw.items() if with_gna),
     ]
     table = pd.DataFrame(rows, columns=COLUMNS)
@@ -50,7 +49,7 @@ def contracts(flows: Flows, *, with_gna: bool) -> pd.DataFrame:
     return table.assign(
         contract=table["kind"].str.upper() + numbers.map("-{:03d}".format),
         mw=round_up(table["mw"]),
-        start=table["start"].fillna(LONG_AGO.isoformat()),
+        start=table["start"].fillna(flows.timeline.long_ago.isoformat()),
     )
 
 
@@ -73,7 +72,7 @@ def _tied(offer_mw: pd.Series, need_mw: pd.Series) -> Iterator[Row]:
             yield {"kind": "lta", "seller": seller, "buyer": buyer, "mw": high - low}
 
 
-def _untied(grid: Grid, offer_mw: pd.Series) -> Iterator[Row]:
+def _untied(grid: Grid, timeline: Timeline, offer_mw: pd.Series) -> Iterator[Row]:
     for number, (station, mw) in enumerate(offer_mw.items()):
         row = {
             "kind": "lta",
@@ -85,22 +84,27 @@ def _untied(grid: Grid, offer_mw: pd.Series) -> Iterator[Row]:
             yield row | {
                 "mw": capacity_mw,
                 "operational_mw": round_up(capacity_mw / 2),
-                "start": "2019-06-10",
+                "start": timeline.text(2, 10),
             }
         elif station == merchant_of(grid):
             # Some of its lines are not in service yet, and a second LTA waits for a new unit.
             yield row | {"mw": 1.25 * mw, "operational_mw": round_up(mw)}
-            yield row | {"mw": 0.1 * mw, "unit_commissioned_on": LATE_UNTIL}
+            yield row | {"mw": 0.1 * mw, "unit_commissioned_on": timeline.late_until}
         else:
             yield row | {"mw": mw}
 
 
-def _changing(grid: Grid, need_mw: pd.Series) -> Iterator[Row]:
+def _changing(grid: Grid, timeline: Timeline, need_mw: pd.Series) -> Iterator[Row]:
     """One that ends within a month, one that starts within one, and one granted after the rates were set."""
     terms: list[Row] = [
-        {"kind": "mtoa", "start": "2018-06-16", "end": "2019-06-15"},
-        {"kind": "lta", "start": "2019-06-10", "granted_on": "2018-11-20"},
-        {"kind": "mtoa", "start": "2019-05-16", "end": "2020-03-31", "granted_on": "2019-04-22"},
+        {"kind": "mtoa", "start": timeline.text(-10, 16), "end": timeline.text(2, 15)},
+        {"kind": "lta", "start": timeline.text(2, 10), "granted_on": timeline.text(-5, 20)},
+        {
+            "kind": "mtoa",
+            "start": timeline.text(1, 16),
+            "end": timeline.text(11, 31),
+            "granted_on": timeline.text(0, 22),
+        },
     ]
     for buyer, term in zip(np.resize(need_mw.nlargest(len(terms)).index, len(terms)), terms, strict=True):
         yield term | {
@@ -130,7 +134,7 @@ def short_term(flows: Flows) -> pd.DataFrame:
                 f"{month.label}-{start}",
                 f"{month.label}-{end}",
             )
-            for month in MONTHS
+            for month in flows.timeline.months
             for number, (kind, seller, buyer, start, end) in enumerate(deals, 1)
         ],
         columns=["approval", "kind", "seller", "buyer", "mw", "start", "end"],

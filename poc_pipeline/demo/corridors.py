@@ -1,16 +1,15 @@
 """Three days on which more is asked of a corridor than it can carry."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 
 import pandas as pd
 
 from poc_pipeline.demo.contracts import merchant_of
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.flows import Flows
-from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.periods import Period
 
-DAYS = [Period(date(2019, 5, day), Cadence.DAY) for day in (27, 28, 29)]
 # Category, share of the limit, first and last block, exchange, and the hour of receipt on the day before.
 _REQUESTS = (
     ("gna", 0.5, 1, 96, None, 8),
@@ -26,6 +25,7 @@ class Corridor:
 
     def __init__(self, flows: Flows) -> None:
         self._grid = grid = flows.grid
+        self._days = flows.timeline.corridor_days
         self._seller = merchant_of(grid)
         drawal_mw = flows.dic_mw[grid.states.index].max()
         elsewhere = drawal_mw[grid.states["region"] != grid.region_of[self._seller]]
@@ -47,25 +47,25 @@ class Corridor:
 
     def files(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """Tables by their path in the corridor folder. On the last evening the limit falls."""
-        for day in DAYS:
+        for day in self._days:
             yield f"requests/{day.label}.csv", self._requests(day)
         # Made on the eve before the exigency request came, so it takes margin ahead of that.
         rise = {
             "kind": "schedule",
-            "made_at": f"{DAYS[0].key} 15:00",
-            "id": f"{DAYS[1].start:%m%d}-1",
+            "made_at": f"{self._days[0].key} 15:00",
+            "id": f"{self._days[1].start:%m%d}-1",
             "mw": round_up(0.6 * self._atc_mw),
-            "date": DAYS[1].key,
+            "date": self._days[1].key,
         }
-        yield f"revisions/{DAYS[1].label}.csv", pd.DataFrame([rise])
+        yield f"revisions/{self._days[1].label}.csv", pd.DataFrame([rise])
         revision = {
             "kind": "limit",
-            "made_at": f"{DAYS[-1].key} 18:00",
+            "made_at": f"{self._days[-1].key} 18:00",
             "area": self._buyer,
             "import_ttc_mw": round_up(0.7 * self._atc_mw),
-            "date": DAYS[-1].key,
+            "date": self._days[-1].key,
         }
-        yield f"revisions/{DAYS[-1].label}.csv", pd.DataFrame([revision])
+        yield f"revisions/{self._days[-1].label}.csv", pd.DataFrame([revision])
 
     def _requests(self, day: Period) -> pd.DataFrame:
         return pd.DataFrame(

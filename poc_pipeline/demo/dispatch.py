@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.demo.grids.grid import Grid, Role
-from poc_pipeline.demo.timeline import BLOCK_STARTS, WEEKS, seeded
+from poc_pipeline.demo.timeline import Timeline, seeded
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
 from poc_pipeline.network.solution import Solution
@@ -105,12 +105,13 @@ def daily_moments() -> list[Moment]:
     ]
 
 
-def blend_weights() -> np.ndarray:
+def blend_weights(timeline: Timeline) -> np.ndarray:
     """Daily moments × blocks. Each block's weights add up to 1."""
-    chance, block_count = seeded("blend"), len(BLOCK_STARTS)
+    chance = seeded("blend")
+    block_count = len(timeline.block_starts)
     days = np.arange(block_count) / BLOCKS_PER_DAY
     # Weather lasts, so each week leans to one kind of day. Sundays are light.
-    leanings = np.repeat(chance.dirichlet((0.7, 0.7, 0.5), len(WEEKS)), 7, axis=0)
+    leanings = np.repeat(chance.dirichlet((0.7, 0.7, 0.5), len(timeline.weeks)), 7, axis=0)
     leanings[SUNDAY::7, -1] += 1
     each_day = np.array([chance.dirichlet(0.3 + 12 * leaning) for leaning in leanings])
     noons = np.arange(len(each_day)) + 0.5

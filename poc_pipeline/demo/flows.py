@@ -15,11 +15,10 @@ import pandas as pd
 
 from poc_pipeline.demo.dispatch import Dispatcher, blend_weights, daily_moments
 from poc_pipeline.demo.grids.grid import Grid, Role, injection_mw, withdrawal_mw
-from poc_pipeline.demo.timeline import BLOCK_STARTS, seeded
+from poc_pipeline.demo.timeline import USUAL_TIMELINE, Timeline, seeded
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.registers.studies import ALL_INDIA
 
-FIRST_SYNCHRONISED = "2019-06-03"
 START_UP_SHARE = 0.02
 INFIRM_SHARE = 0.25
 _NOTHING_MW = 1e-6
@@ -42,15 +41,16 @@ class Boundary(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Flows:
     grid: Grid
+    timeline: Timeline
     solutions: list[Solution]
     weights: np.ndarray
 
     @classmethod
-    def solve(cls, grid: Grid) -> "Flows":
+    def solve(cls, grid: Grid, timeline: Timeline = USUAL_TIMELINE) -> "Flows":
         dispatcher = Dispatcher(grid)
         solutions = [dispatcher.solve(moment) for moment in daily_moments()]
-        late_mw = grid.stations_that_are(Role.LATE)["mw"].sum() * _trial_run()
-        return cls(grid, solutions, np.vstack([blend_weights(), late_mw]))
+        late_mw = grid.stations_that_are(Role.LATE)["mw"].sum() * _trial_run(timeline)
+        return cls(grid, timeline, solutions, np.vstack([blend_weights(timeline), late_mw]))
 
     def profiles(self, quantity: Callable[[Solution], np.ndarray]) -> np.ndarray:
         by_moment = np.column_stack([quantity(solution) for solution in self.solutions])
@@ -64,7 +64,7 @@ class Flows:
     def dic_mw(self) -> pd.DataFrame:
         """Blocks × DICs: what each state draws, and what each station injects."""
         dics = [boundary for boundary in self.boundaries if not boundary.is_region]
-        return pd.DataFrame({dic.entity: self.total_mw(dic) for dic in dics}, BLOCK_STARTS)
+        return pd.DataFrame({dic.entity: self.total_mw(dic) for dic in dics}, self.timeline.block_starts)
 
     @cached_property
     def short_state(self) -> str:
@@ -126,10 +126,10 @@ def _midway_mw(solution: Solution) -> np.ndarray:
     return np.concatenate([solution.p_from_mw - solution.p_to_mw, links["p_from_mw"] - links["p_to_mw"]]) / 2
 
 
-def _trial_run() -> np.ndarray:
+def _trial_run(timeline: Timeline) -> np.ndarray:
     """A late station's output over its capacity: it draws start-up power, and later runs on some days."""
-    on_trial = (
-        (BLOCK_STARTS >= FIRST_SYNCHRONISED) & (BLOCK_STARTS.day_of_week < 3) & (BLOCK_STARTS.hour < 10)
-    )
-    wobble = seeded("trial run").uniform(0.8, 1.2, len(BLOCK_STARTS))
+    starts = timeline.block_starts
+    first_synchronised = timeline.text(2, 3)
+    on_trial = (starts >= first_synchronised) & (starts.day_of_week < 3) & (starts.hour < 10)
+    wobble = seeded("trial run").uniform(0.8, 1.2, len(starts))
     return wobble * np.where(on_trial, INFIRM_SHARE, -START_UP_SHARE)

@@ -14,7 +14,7 @@ from poc_pipeline.demo.meter_plan import plan_meters
 from poc_pipeline.demo.parties import party_registers
 from poc_pipeline.demo.settings import settings_text
 from poc_pipeline.demo.studies import case_files, scenarios
-from poc_pipeline.demo.timeline import WEEKS
+from poc_pipeline.demo.timeline import USUAL_TIMELINE, Timeline
 from poc_pipeline.outputs.tables import csv_text
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.root import SETTINGS_FILE
@@ -33,15 +33,18 @@ Files = Iterator[tuple[str, bytes | str]]
 
 
 class DemoInputs:
-    def __init__(self, grid: Grid, rules: str, meter_count: int | None = None) -> None:
+    def __init__(
+        self, grid: Grid, rules: str, meter_count: int | None = None, timeline: Timeline = USUAL_TIMELINE
+    ) -> None:
         self.grid = grid
         self.rules = rules
-        self.flows = Flows.solve(grid)
+        self.flows = Flows.solve(grid, timeline)
         self.meters = MeterFiles(plan_meters(self.flows, meter_count))
         self.corridor = Corridor(self.flows)
 
     def files(self, progress: Progress) -> Files:
         """By their path in the root. They come one at a time, since a country's meters fill a gigabyte."""
+        timeline = self.flows.timeline
         yield SETTINGS_FILE, settings_text(self.flows, self.rules)
         yield NOTE_FILE, NOTE
         for name, table in self._registers().items():
@@ -50,10 +53,11 @@ class DemoInputs:
         yield "inputs/registers/FICTMTRS.CFG", self.meters.formula_text()
         yield from ((f"inputs/corridor/{name}", csv_text(table)) for name, table in self.corridor.files())
         yield from (
-            (f"inputs/network/{name}", content) for name, content in case_files(self.grid, self.rules)
+            (f"inputs/network/{name}", content)
+            for name, content in case_files(self.grid, self.rules, timeline)
         )
-        for done, week in enumerate(WEEKS):
-            progress(done, len(WEEKS))
+        for done, week in enumerate(timeline.weeks):
+            progress(done, len(timeline.weeks))
             yield from ((f"inputs/meters/{name}", content) for name, content in self.meters.week(week))
 
     def _registers(self) -> dict[str, pd.DataFrame]:

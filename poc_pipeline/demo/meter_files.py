@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.grids.any_case import ASSUMED_KV
 from poc_pipeline.demo.meter_plan import MeterPlan
-from poc_pipeline.demo.timeline import BLOCK_STARTS, seeded
+from poc_pipeline.demo.timeline import seeded
 from poc_pipeline.meters.pairs import PT_SECONDARY_KV
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Period
@@ -22,7 +22,6 @@ GAIN_ERROR = 0.0003
 READING_ERROR = 0.0002
 METERS_IN_A_FILE = 500
 # With one of its three voltage fuses blown, a meter reads two thirds.
-FAULT_START, FAULT_END = datetime(2019, 5, 14, 9), datetime(2019, 5, 15, 17)
 FAULT_FACTOR = 2 / 3
 _TERMS_IN_A_LINE = 6
 
@@ -30,6 +29,14 @@ _TERMS_IN_A_LINE = 6
 @dataclass(frozen=True, eq=False)
 class MeterFiles:
     plan: MeterPlan
+
+    @property
+    def _fault_start(self) -> datetime:
+        return datetime.combine(self.plan.flows.timeline.day(1, 14), time(9))
+
+    @property
+    def _fault_end(self) -> datetime:
+        return datetime.combine(self.plan.flows.timeline.day(1, 15), time(17))
 
     @cached_property
     def _profiles(self) -> np.ndarray:
@@ -58,8 +65,8 @@ class MeterFiles:
         pairs = pd.DataFrame({"check": plan.check_of, "far_end": plan.far_end_of})
         repair = {
             "location": plan.faulty,
-            "start": f"{FAULT_START:%Y-%m-%d %H:%M}",
-            "end": f"{FAULT_END:%Y-%m-%d %H:%M}",
+            "start": f"{self._fault_start:%Y-%m-%d %H:%M}",
+            "end": f"{self._fault_end:%Y-%m-%d %H:%M}",
             "formula": f"({plan.check_of[plan.faulty]})",
             "reason": "A voltage fuse blew, so the main meter read two thirds. Its check meter stands in.",
         }
@@ -81,7 +88,8 @@ class MeterFiles:
 
     def week(self, week: Period) -> Iterator[tuple[str, bytes]]:
         """Each region's files, named from the folder of meter files."""
-        blocks = np.flatnonzero((BLOCK_STARTS.date >= week.start) & (BLOCK_STARTS.date < week.stop))
+        days = self.plan.flows.timeline.block_starts.date
+        blocks = np.flatnonzero((days >= week.start) & (days < week.stop))
         wh, serials = self._readings_wh(week, blocks), self.master["meter"].to_numpy()
         frequency_hz = seeded(f"frequency {week}").normal(49.99, 0.04, len(blocks))
         varh = _reactive_varh(week, wh)
@@ -101,7 +109,8 @@ class MeterFiles:
         wh = mwh * 1e6 / (master["ct_ratio"] * master["pt_ratio"]).to_numpy()[:, None]
         wh *= 1 + seeded("gains").uniform(-GAIN_ERROR, GAIN_ERROR, (len(wh), 1))
         wh *= 1 + seeded(f"readings {week}").normal(0, READING_ERROR, wh.shape)
-        in_fault = (BLOCK_STARTS[blocks] >= FAULT_START) & (BLOCK_STARTS[blocks] < FAULT_END)
+        starts = self.plan.flows.timeline.block_starts[blocks]
+        in_fault = (starts >= self._fault_start) & (starts < self._fault_end)
         wh[np.ix_(master["location"] == self.plan.faulty, in_fault)] *= FAULT_FACTOR
         return wh
 

@@ -6,15 +6,14 @@ import pandas as pd
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.flows import Flows
 from poc_pipeline.demo.grids.grid import Grid, Role, injection_mw, withdrawal_mw
-from poc_pipeline.demo.timeline import END, LONG_AGO, START, WEEKS, seeded
-from poc_pipeline.periods import Cadence, Period, periods_between
+from poc_pipeline.demo.timeline import Timeline, seeded
+from poc_pipeline.periods import Cadence, periods_between
 from poc_pipeline.registers.parties import INJECTION
 from poc_pipeline.registers.studies import ALL_INDIA
 
 AUXILIARY_PCT = 7.0
 STATE_LOSS_PCT = 3.5
-LATE_UNTIL = "2019-10-01"
-EXEMPT_FROM, EXEMPT_UNTIL = "2018-04-01", "2043-03-31"
+EXEMPT_YEARS = 25
 YEARLY_GROWTH = 0.045
 DECLARED_WEEKS = 60
 
@@ -23,22 +22,22 @@ def party_registers(flows: Flows, contracts: pd.DataFrame) -> dict[str, pd.DataF
     grid = flows.grid
     largest = flows.dic_mw[grid.states.index].max().idxmax()
     override = {
-        "quarter": f"{END:%Y-%m}",
+        "quarter": f"{flows.timeline.periods(Cadence.QUARTER)[-1].start:%Y-%m}",
         "dic": largest,
         "approved_mw": round_up(flows.dic_mw[largest].max()),
     }
     return {
-        "dics": _dics(grid, contracts),
+        "dics": _dics(grid, flows.timeline, contracts),
         "zones": _zones(grid),
         "bus_map": _bus_map(grid),
         "bus_locations": grid.peak.case.buses[["bus", "latitude", "longitude"]].dropna(),
-        "peaks": _peaks(grid),
+        "peaks": _peaks(grid, flows.timeline),
         "approved_overrides": pd.DataFrame([override]),
         "declared_losses": _declared_losses(flows),
     }
 
 
-def _dics(grid: Grid, contracts: pd.DataFrame) -> pd.DataFrame:
+def _dics(grid: Grid, timeline: Timeline, contracts: pd.DataFrame) -> pd.DataFrame:
     stations, role = grid.stations, grid.stations["role"]
     sold_mw = contracts.groupby("seller")["mw"].sum()[stations.index]
     generators = pd.DataFrame(
@@ -49,9 +48,9 @@ def _dics(grid: Grid, contracts: pd.DataFrame) -> pd.DataFrame:
                 np.maximum(sold_mw, stations["mw"]) / (1 - AUXILIARY_PCT / 100), digits=2
             ),
             "auxiliary_pct": np.where(role == Role.SOLAR, 0, AUXILIARY_PCT),
-            "commissioned_on": role.map({Role.LATE: LATE_UNTIL}),
-            "exempt_from": role.map({Role.SOLAR: EXEMPT_FROM}),
-            "exempt_until": role.map({Role.SOLAR: EXEMPT_UNTIL}),
+            "commissioned_on": role.map({Role.LATE: timeline.late_until}),
+            "exempt_from": role.map({Role.SOLAR: timeline.text(-12, 1)}),
+            "exempt_until": role.map({Role.SOLAR: timeline.text(12 * EXEMPT_YEARS - 13, 31)}),
         }
     )
     states = pd.DataFrame(
@@ -76,7 +75,7 @@ def _bus_map(grid: Grid) -> pd.DataFrame:
     return pd.concat(rows).sort_index(kind="stable")[["bus", "side", "zone", "label"]]
 
 
-def _peaks(grid: Grid) -> pd.DataFrame:
+def _peaks(grid: Grid, timeline: Timeline) -> pd.DataFrame:
     """Three years that grow towards the case, with a new station's months left out."""
     demand_mw = pd.Series(withdrawal_mw(grid.peak)).groupby(grid.buses["state"]).sum()[grid.states.index]
     output_mw = pd.Series(injection_mw(grid.peak)).groupby(grid.buses["injector"]).sum()
@@ -91,10 +90,8 @@ def _peaks(grid: Grid) -> pd.DataFrame:
         [*grid.states.index, *old_stations],
     )
     chance, months = seeded("peaks"), []
-    for month in periods_between(
-        Cadence.MONTH, LONG_AGO, Period.containing(Cadence.MONTH, START).shifted(-1).start
-    ):
-        years_ago = (START - month.start).days / 365 + 0.1
+    for month in periods_between(Cadence.MONTH, timeline.long_ago, timeline.day(-1, 1)):
+        years_ago = (timeline.start - month.start).days / 365 + 0.1
         past = present.mul((1 - YEARLY_GROWTH * years_ago) * chance.normal(1, 0.01, len(present)), axis=0)
         past.loc[ALL_INDIA, "peak_mw"] = past.loc[grid.states.index, "peak_mw"].sum()
         months.append(past.round(0 if demand_mw.min() >= 100 else 3).assign(month=month.label))
@@ -106,7 +103,7 @@ def _declared_losses(flows: Flows) -> pd.DataFrame:
     chance = seeded("declared losses")
     return pd.DataFrame(
         {
-            "week": WEEKS[0].shifted(-back).key,
+            "week": flows.timeline.weeks[0].shifted(-back).key,
             "region": region,
             "loss_pct": round(pct * chance.normal(1, 0.04), 2),
         }

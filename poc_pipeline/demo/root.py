@@ -4,26 +4,28 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from itertools import chain
 from pathlib import Path
 
-from poc_pipeline.demo.corridors import DAYS
 from poc_pipeline.demo.grids.any_case import grid_around
 from poc_pipeline.demo.grids.india import india
 from poc_pipeline.demo.inputs import DemoInputs
-from poc_pipeline.demo.timeline import END, MONTHS, START, WEEKS
+from poc_pipeline.demo.timeline import USUAL_TIMELINE, Timeline
 from poc_pipeline.errors import UsageError
-from poc_pipeline.periods import Cadence, Period, periods_between
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.blank_root import create_root
 from poc_pipeline.pipeline.build import Progress
-from poc_pipeline.pipeline.root import root_path
+from poc_pipeline.pipeline.root import DataRoot, root_path
+from poc_pipeline.rules.book import RuleBook
+from poc_pipeline.rules.parameters import rule_sets
 from poc_pipeline.sources import Source, is_clutter
 from poc_pipeline.store.manifest import sha256_of
 
-DEFAULT_RULES = "2015"
 OPTIONS_FILE = ".demo.json"
 SPARE_ROOT = Path("demo")
-PERIODS: list[Period] = [*periods_between(Cadence.QUARTER, START, END), *WEEKS, *DAYS, *MONTHS]
+# Meter files give the year in two digits.
+LAST_START = date(2060, 12, 1)
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,12 @@ class Options:
     case: tuple[Source, ...] = ()
     meters: int | None = None
     rules: str | None = None
+    start: Period | None = None
 
     def given(self) -> dict[str, object]:
         case = sha256_of(b"".join(file.data for file in self.case)) if self.case else None
-        options = {"case": case, "meters": self.meters, "rules": self.rules}
+        start = self.start.label if self.start else None
+        options = {"case": case, "meters": self.meters, "rules": self.rules, "start": start}
         return {name: value for name, value in options.items() if value is not None}
 
 
@@ -72,8 +76,13 @@ def write_demo(
     note: Callable[[str], None] = lambda text: None,
 ) -> None:
     """Write a new root's inputs, all of them or none."""
+    timeline = Timeline(options.start) if options.start else USUAL_TIMELINE
+    first_start = min(rules.first_day for rules in rule_sets().values())
+    if not first_start <= timeline.start <= LAST_START:
+        raise UsageError(f"--start must be a month from {first_start:%Y-%m} to {LAST_START:%Y-%m}.")
     grid = grid_around(options.case) if options.case else india()
-    inputs = DemoInputs(grid, options.rules or DEFAULT_RULES, options.meters)
+    rules = options.rules or RuleBook().rule_set(timeline.start).name
+    inputs = DemoInputs(grid, rules, options.meters, timeline)
     meter_count = len(inputs.meters.master)
     record = options.given() | {"rules": inputs.rules}
     create_root(path, chain(inputs.files(progress), [(OPTIONS_FILE, json.dumps(record))]))
@@ -83,8 +92,14 @@ def write_demo(
         note(f"This grid needs at least {meter_count:,} meters, so it has that many.")
     note(
         f"Wrote synthetic inputs to {path}: {len(grid.buses):,} buses, {len(grid.region_of):,} DICs, "
-        f"and {len(WEEKS)} weeks of {meter_count:,} meters, under the {inputs.rules} rules."
+        f"and {len(timeline.weeks)} weeks of {meter_count:,} meters, under the {inputs.rules} rules."
     )
+
+
+def demo_periods(root: DataRoot) -> list[Period]:
+    """Those for which a demo has inputs."""
+    timeline = Timeline(Period.containing(Cadence.MONTH, root.settings.start))
+    return [*timeline.periods(Cadence.QUARTER), *timeline.weeks, *timeline.corridor_days, *timeline.months]
 
 
 def _is_vacant(path: Path) -> bool:

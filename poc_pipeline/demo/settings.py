@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from poc_pipeline.demo.flows import Flows
-from poc_pipeline.demo.timeline import END, START
 from poc_pipeline.network.case import Case
 from poc_pipeline.rules.book import RuleBook
 
@@ -15,14 +14,15 @@ _LOWEST_LOSS, _HIGHEST_LOSS = "metering.lowest_weekly_loss_pct", "metering.highe
 
 
 def settings_text(flows: Flows, rules: str) -> str:
+    timeline = flows.timeline
     lines = [
         f"title = {json.dumps(flows.grid.title, ensure_ascii=False)}",
         "synthetic = true",
-        f"start = {START}",
-        f"end = {END}",
+        f"start = {timeline.start}",
+        f"end = {timeline.end}",
     ]
-    if rules != (by_date := RuleBook().rule_set(START).name):
-        lines.append(f'rules = "{rules}"  # These dates alone would pick the {by_date} rules.')
+    if by_date := {RuleBook().rule_set(month.start).name for month in timeline.months} - {rules}:
+        lines.append(f'rules = "{rules}"  # These dates alone would pick the {min(by_date)} rules.')
     lines += ["", "# `poc rules` lists the parameters that can be overridden here.", "[parameters]"]
     lines += [
         f"{name} = {json.dumps(value)}  # {why}" for name, value, why in _overrides(flows, RuleBook(rules))
@@ -31,14 +31,15 @@ def settings_text(flows: Flows, rules: str) -> str:
 
 
 def _overrides(flows: Flows, book: RuleBook) -> Iterator[tuple[str, float | str, str]]:
-    if book.pinned == "2020":
+    start = flows.timeline.start
+    if book.pinned == "2020" and start < book.rule_set(start).first_day:
         yield "components.shared_by", "gna", "As from October 2023."
-    if (kv := _highest_truncation_kv(flows.grid.peak.case)) < book.value(_TRUNCATION, START):
+    if (kv := _highest_truncation_kv(flows.grid.peak.case)) < book.value(_TRUNCATION, start):
         yield _TRUNCATION, kv, "The rules' own voltage does not suit this case."
     # The margins allow for the meters' errors, and for the swing from week to week.
-    if min(flows.loss_pct.values()) < book.value(_LOWEST_LOSS, START) + 0.2:
+    if min(flows.loss_pct.values()) < book.value(_LOWEST_LOSS, start) + 0.2:
         yield _LOWEST_LOSS, -100.0, "A part of this case loses next to nothing."
-    if max(flows.loss_pct.values()) > book.value(_HIGHEST_LOSS, START) / 1.5:
+    if max(flows.loss_pct.values()) > book.value(_HIGHEST_LOSS, start) / 1.5:
         yield _HIGHEST_LOSS, 100.0, "A part of this case loses far more than a real grid."
 
 

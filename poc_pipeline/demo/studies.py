@@ -7,19 +7,21 @@ import pandas as pd
 
 from poc_pipeline.demo.dispatch import Dispatcher, Moment
 from poc_pipeline.demo.grids.grid import Grid
-from poc_pipeline.demo.timeline import END, START
+from poc_pipeline.demo.timeline import USUAL_TIMELINE, Timeline
 from poc_pipeline.network.matpower.writer import matpower_text
-from poc_pipeline.periods import Cadence, periods_between
+from poc_pipeline.periods import Cadence
 
 # Each scenario's hours in a day, demand and sunshine.
 SCENARIOS = {"peak": (6, 1.0, 1.0), "evening": (8, 0.95, 0.0), "night": (10, 0.85, 0.0)}
 GROWTH_IN_A_PERIOD = 0.005
 
 
-def case_files(grid: Grid, rules: str) -> Iterator[tuple[str, bytes | str]]:
+def case_files(
+    grid: Grid, rules: str, timeline: Timeline = USUAL_TIMELINE
+) -> Iterator[tuple[str, bytes | str]]:
     """By their path in the network folder. A user's case stands, unchanged, for every period."""
     cadence = Cadence.MONTH if rules == "2020" else Cadence.QUARTER
-    for number, period in enumerate(periods_between(cadence, START, END)):
+    for number, period in enumerate(timeline.periods(cadence)):
         for file in grid.case_files:
             yield f"{period.label}/{PurePath(file.name).name}", file.data
         for name in scenarios(grid, rules)["scenario"]:

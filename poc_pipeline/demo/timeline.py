@@ -1,19 +1,72 @@
 """The demo's dates, and its one source of chance."""
 
 import zlib
+from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.periods import BLOCK, Cadence, periods_between
+from poc_pipeline.periods import BLOCK, Cadence, Period, periods_between
 
-START = date(2019, 4, 1)
-END = date(2019, 7, 31)
-WEEKS = periods_between(Cadence.WEEK, START, END)
-MONTHS = periods_between(Cadence.MONTH, START, END)
-BLOCK_STARTS = pd.date_range(WEEKS[0].start, WEEKS[-1].stop, freq=BLOCK, inclusive="left")
-LONG_AGO = date(2016, 4, 1)
+MONTH_COUNT = 4
+_MONTHS_OF_HISTORY = 36
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Four months. Every date in a demo's inputs is counted from the first of them."""
+
+    first_month: Period
+
+    def day(self, months_on: int, day: int) -> date:
+        """A day of a later or earlier month; its last, if the month is too short."""
+        month = self.first_month.shifted(months_on)
+        return month.start.replace(day=min(day, month.day_count))
+
+    def text(self, months_on: int, day: int) -> str:
+        return self.day(months_on, day).isoformat()
+
+    @property
+    def start(self) -> date:
+        return self.first_month.start
+
+    @property
+    def end(self) -> date:
+        return self.first_month.shifted(MONTH_COUNT - 1).last_day
+
+    @property
+    def long_ago(self) -> date:
+        return self.day(-_MONTHS_OF_HISTORY, 1)
+
+    @property
+    def late_until(self) -> str:
+        """When what is late is commissioned, which is after the end."""
+        return self.text(6, 1)
+
+    def periods(self, cadence: Cadence) -> list[Period]:
+        return periods_between(cadence, self.start, self.end)
+
+    @property
+    def weeks(self) -> list[Period]:
+        return self.periods(Cadence.WEEK)
+
+    @property
+    def months(self) -> list[Period]:
+        return self.periods(Cadence.MONTH)
+
+    @property
+    def corridor_days(self) -> list[Period]:
+        first = Period(self.day(1, 27), Cadence.DAY)
+        return [first.shifted(count) for count in range(3)]
+
+    @cached_property
+    def block_starts(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.weeks[0].start, self.weeks[-1].stop, freq=BLOCK, inclusive="left")
+
+
+USUAL_TIMELINE = Timeline(Period(date(2019, 4, 1), Cadence.MONTH))
 
 
 def seeded(purpose: str) -> np.random.Generator:

@@ -8,6 +8,7 @@ from poc_pipeline.demo.flows import Flows
 from poc_pipeline.demo.grids.any_case import grid_around
 from poc_pipeline.demo.grids.grid import Role, injection_mw, withdrawal_mw
 from poc_pipeline.demo.grids.india import india
+from poc_pipeline.demo.timeline import USUAL_TIMELINE
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.load_flow import ConvergenceError, solve_load_flow
 from poc_pipeline.network.matpower.writer import matpower_text
@@ -62,7 +63,7 @@ def test_a_lines_impedance_follows_its_length(grid):
 
 
 def test_a_blend_never_leaves_the_solved_states():
-    weights = blend_weights()
+    weights = blend_weights(USUAL_TIMELINE)
     assert weights.min() >= 0
     assert weights.sum(axis=0) == pytest.approx(1)
 

@@ -11,6 +11,7 @@ import typer
 
 from poc_pipeline.cli.options import DataOption
 from poc_pipeline.cli.terminal import note, print_table, printable, progress
+from poc_pipeline.periods import Cadence, Period
 
 if TYPE_CHECKING:
     from poc_pipeline.pipeline.root import DataRoot
@@ -36,14 +37,22 @@ def demo(
         int | None,
         typer.Option(metavar="N", min=1, max=MOST_METERS, help="How many meters. India has about 10,000."),
     ] = None,
-    rules: Annotated[Rules | None, typer.Option(help="The rules to bill under. Else those of 2015.")] = None,
+    rules: Annotated[
+        Rules | None, typer.Option(help="The rules to bill under. Else those of its dates.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="MONTH", help="Its first month, such as 2025-01. Else 2019-04.")
+    ] = None,
 ) -> None:
     """Write four months of synthetic inputs into an empty data root, and run everything."""
-    from poc_pipeline.demo.root import PERIODS, Options, demo_path, holds_demo, write_demo
+    from poc_pipeline.demo.root import Options, demo_path, demo_periods, holds_demo, write_demo
     from poc_pipeline.pipeline.root import DataRoot, root_path
     from poc_pipeline.sources import read_sources
 
-    options = Options(tuple(read_sources(case)) if case else (), meters, rules.value if rules else None)
+    first_month = None if start is None else Period.parse(Cadence.MONTH, start)
+    options = Options(
+        tuple(read_sources(case)) if case else (), meters, rules.value if rules else None, first_month
+    )
     path = demo_path(data)
     if path != root_path(data):
         note(f"./{root_path(data)} holds other data, so the demo uses ./{path}.")
@@ -57,7 +66,7 @@ def demo(
 
     root = DataRoot.open(path)
     with progress("Running every period") as advance:
-        reports = run_periods(root, PERIODS, progress=advance)
+        reports = run_periods(root, demo_periods(root), progress=advance)
     for report in reports:
         for warning in report.warnings:
             note(f"Warning: {warning}")
