@@ -8,7 +8,7 @@ from poc_pipeline.cli.main import build_app
 from poc_pipeline_tests.reference_docs import PAGES, page_text
 from poc_pipeline_tests.support import PROJECT
 
-DOCUMENTS = [PROJECT / "README.md", PROJECT / "data/README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+DOCUMENTS = [PROJECT / "README.md", PROJECT / "data/README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 each_document = pytest.mark.parametrize(
     "document", DOCUMENTS, ids=lambda path: str(path.relative_to(PROJECT))
 )

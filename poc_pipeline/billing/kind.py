@@ -42,6 +42,8 @@ class Kind(Generic[Source]):
     effect: str = POOL
     # It pays for the lines that its zone uses in the study.
     by_usage: bool = False
+    # A published statement shows it among the bilateral charges.
+    is_bilateral: bool = False
     # What an invoice says under its title, if the line has no place or subject.
     remark: str = ""
     # Registers that it reads, beyond those that every month does.

@@ -5,7 +5,7 @@ import pandas as pd
 
 from poc_pipeline.demo.figures import round_up
 from poc_pipeline.demo.flows import Flows
-from poc_pipeline.demo.grids.grid import Grid, injection_mw, withdrawal_mw
+from poc_pipeline.demo.grids.grid import Grid, Role, injection_mw, withdrawal_mw
 from poc_pipeline.demo.timeline import Timeline
 from poc_pipeline.registers.assets import ASSETS
 
@@ -77,6 +77,9 @@ def _assets(grid: Grid, timeline: Timeline, drawal_mw: pd.Series) -> pd.DataFram
         ),
         (0.001, pd.DataFrame([old_bay | {"worth": 1.0}])),
     ]
+    if timeline.has_statements and len(late := grid.stations_that_are(Role.LATE).index):
+        bays = {"asset": "Pooling station for " + late, "kind": "substation", "built_for": late, "worth": 1.0}
+        groups.append((0.002, pd.DataFrame(bays)))
     yearly_rs = 12 * MONTHLY_RS_PER_MW * drawal_mw.sum()
     assets = pd.concat(
         [

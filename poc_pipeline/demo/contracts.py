@@ -43,6 +43,11 @@ def contracts(flows: Flows, *, with_gna: bool) -> pd.DataFrame:
         *_untied(grid, flows.timeline, (offer_mw * (1 - tied_share))[tied_share < 1]),
         *_changing(grid, flows.timeline, need_mw),
         *({"kind": "gna", "buyer": state, "mw": state_mw} for state, state_mw in need_mw.items() if with_gna),
+        *(
+            {"kind": "gna", "seller": station, "mw": mw}
+            for station, mw in offer_mw.items()
+            if with_gna and flows.timeline.has_gna
+        ),
     ]
     table = pd.DataFrame(rows, columns=COLUMNS)
     numbers = table.groupby("kind").cumcount() + 1

@@ -53,6 +53,8 @@ def _dics(grid: Grid, timeline: Timeline, contracts: pd.DataFrame) -> pd.DataFra
             "exempt_until": role.map({Role.SOLAR: timeline.text(12 * EXEMPT_YEARS - 13, 31)}),
         }
     )
+    if timeline.has_gna:
+        generators["located_in"] = stations["state"].where(role != Role.EMBEDDED)
     states = pd.DataFrame(
         {"kind": "state", "aliases": grid.states["aliases"], "state_loss_pct": STATE_LOSS_PCT}
     )

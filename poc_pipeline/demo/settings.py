@@ -10,7 +10,15 @@ from poc_pipeline.network.case import Case
 from poc_pipeline.rules.book import RuleBook
 
 _TRUNCATION = "study.truncate_below_kv"
-_LOWEST_LOSS, _HIGHEST_LOSS = "metering.lowest_weekly_loss_pct", "metering.highest_weekly_loss_pct"
+_LOWEST_LOSS = "metering.lowest_weekly_loss_pct"
+_HIGHEST_LOSS = "metering.highest_weekly_loss_pct"
+_ISSUER = {
+    "name": "Example Transmission Utility",
+    "address": "1 Example Road, Example City",
+    "bank": "Example Bank",
+    "account_number": "000000000001",
+    "ifsc": "EXMP0000001",
+}
 
 
 def settings_text(flows: Flows, rules: str) -> str:
@@ -23,6 +31,7 @@ def settings_text(flows: Flows, rules: str) -> str:
     ]
     if by_date := {RuleBook().rule_set(month.start).name for month in timeline.months} - {rules}:
         lines.append(f'rules = "{rules}"  # These dates alone would pick the {min(by_date)} rules.')
+    lines += ["", "[issuer]", *(f"{key} = {json.dumps(text)}" for key, text in _ISSUER.items())]
     lines += ["", "# `poc rules` lists the parameters that can be overridden here.", "[parameters]"]
     lines += [
         f"{name} = {json.dumps(value)}  # {why}" for name, value, why in _overrides(flows, RuleBook(rules))

@@ -1,9 +1,11 @@
 """A built demo's results, in a few small tables."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 
+from poc_pipeline.demo.statement import STATEMENT_FILE
 from poc_pipeline.money import PAISE_PER_RUPEE
 from poc_pipeline.outputs.display import in_rupees
 from poc_pipeline.pipeline.root import DataRoot
@@ -41,10 +43,10 @@ class Summary:
         )
         yield "Recovery: due = billed + carried", in_rupees(self._recovery)
 
-    def suggestions(self) -> list[tuple[str, list[str]]]:
+    def suggestions(self, path: Path) -> list[tuple[str, list[str]]]:
         """What else a newcomer might want, and the arguments that do it."""
         months = self._recovery["month"].tolist()
-        return [
+        on_the_root = [
             ("Follow a bill back to its clauses and input files", ["explain", self._payers[0], months[-1]]),
             ("See the assets and their runs in Dagster", ["ui"]),
             ("Query any table", ["sql", "FROM bills ORDER BY month, dic"]),
@@ -52,6 +54,21 @@ class Summary:
             ("Recompute the results from the archived inputs", ["verify"]),
             ("Make a month's bills final", ["issue", months[0]]),
         ]
+        suggestions = [(purpose, [*words, "--data", str(path)]) for purpose, words in on_the_root]
+        if (statement := path / STATEMENT_FILE).is_file():
+            report = [
+                "report",
+                str(statement),
+                "--dic",
+                self._payers[0],
+                "--out",
+                str(path / "reports/statement"),
+            ]
+            suggestions += [
+                ("Check the synthetic statement, as a state would", ["statement", "check", str(statement)]),
+                ("See one state's charges in it on a page", ["statement", *report]),
+            ]
+        return suggestions
 
     def _ladders(self) -> pd.DataFrame:
         quarter = self._slabs["quarter"].dt.to_period("Q").dt.strftime("%Y-Q%q")

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.periods import BLOCK, Cadence, Period, periods_between
+from poc_pipeline.rules.book import RuleBook
+from poc_pipeline.rules.families import MONTHLY_RULES
 
 MONTH_COUNT = 4
 _MONTHS_OF_HISTORY = 36
@@ -44,6 +46,16 @@ class Timeline:
     def late_until(self) -> str:
         """When what is late is commissioned, which is after the end."""
         return self.text(6, 1)
+
+    @property
+    def has_statements(self) -> bool:
+        """Whether the 2020 rules held from the start, whatever rules the demo pins."""
+        return RuleBook().rule_set(self.start).name in MONTHLY_RULES
+
+    @property
+    def has_gna(self) -> bool:
+        """Whether General Network Access had begun by the end."""
+        return self.has_statements and RuleBook().value("components.shared_by", self.end) == "gna"
 
     def periods(self, cadence: Cadence) -> list[Period]:
         return periods_between(cadence, self.start, self.end)

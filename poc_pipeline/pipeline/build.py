@@ -11,7 +11,7 @@ import pandas as pd
 
 from poc_pipeline.errors import InputError, NotReadyError, PocError, listing
 from poc_pipeline.periods import Period
-from poc_pipeline.pipeline.declaration import DatedFolder, Declaration
+from poc_pipeline.pipeline.declaration import DatedFolder, Declaration, RootFact
 from poc_pipeline.pipeline.old_rules import CHANGES_OF, INCLUDES, START, OldAnswers
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.sources import Source
@@ -105,6 +105,12 @@ class Build:
     def includes(self, period: Period) -> bool:
         """Whether the data root has this period."""
         return bool(self.parameter(f"{INCLUDES}{period.cadence}", period.start))
+
+    def holds(self, fact: RootFact) -> bool:
+        read = self._inputs.parameter(self.step, fact.name, self.period.start)
+        if read.value:
+            self.reads.parameters[fact.name, read.day] = read
+        return bool(read.value)
 
     def ruling(self, name: str, on: date | None = None) -> ParameterRead:
         """A parameter with its clause and basis; by default, on the period's first day in the data root."""

@@ -26,6 +26,19 @@ class Need:
 
 
 @dataclass(frozen=True)
+class RootFact:
+    """Something that is true of only some data roots. A manifest records it where it is true."""
+
+    name: str
+    description: str
+
+
+BY_STATEMENT = RootFact("by_statement", "With no case and no assets, the published statement stands in.")
+OWN_METERS_ONLY = RootFact("own_meters_only", "These are one payer's meters, which give no loss.")
+ROOT_FACTS = {fact.name: fact for fact in (BY_STATEMENT, OWN_METERS_ONLY)}
+
+
+@dataclass(frozen=True)
 class Check:
     """A test beyond the schema. If a blocking one fails, nothing is published; the others warn."""
 

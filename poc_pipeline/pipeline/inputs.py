@@ -13,7 +13,7 @@ from typing import Literal
 from poc_pipeline.errors import NotReadyError, PocError, listing
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
-from poc_pipeline.pipeline.declaration import Declaration
+from poc_pipeline.pipeline.declaration import ROOT_FACTS, Declaration
 from poc_pipeline.pipeline.input_files import InputFiles
 from poc_pipeline.pipeline.old_rules import (
     CHANGES_OF,
@@ -23,6 +23,7 @@ from poc_pipeline.pipeline.old_rules import (
     setting,
     was_final_without,
 )
+from poc_pipeline.pipeline.payer_facts import payer_facts
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.sources import Source
 from poc_pipeline.store.finals import BILLS, date_of
@@ -92,6 +93,8 @@ class LiveInputs:
             return setting(
                 name, day, " ".join(str(each.first_day) for each in timeline if each.first_day <= day)
             )
+        if name in ROOT_FACTS:
+            return setting(name, day, self._facts[name])
         # Days before the data root starts are billed, if at all, in its first month.
         as_before = settings.rules.spares_the_past(name, day) and was_final_without(
             self.store, step, name, max(day, settings.start)
@@ -100,6 +103,10 @@ class LiveInputs:
 
     def parameter_names(self, step: Declaration, section: str, day: date) -> list[str]:
         return self._root.settings.rules.names_in(section, day)
+
+    @cached_property
+    def _facts(self) -> dict[str, bool]:
+        return payer_facts(self._root, self._files)
 
     def standing(self, step: Declaration, period: Period) -> Standing:
         if (step.name, period) not in self._standings:
@@ -129,6 +136,8 @@ class LiveInputs:
                 continue
             if value != read.value and read.name.startswith(CHANGES_OF):
                 yield f"the dates of {read.name.removeprefix(CHANGES_OF)} changed"
+            elif value != read.value and read.name in ROOT_FACTS:
+                yield "this is no longer a payer's data root"
             elif value != read.value and read.basis == "setting":
                 yield "the span in poc.toml changed"
             elif value != read.value:

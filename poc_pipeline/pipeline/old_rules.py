@@ -7,7 +7,7 @@ from functools import cached_property
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.pipeline.declaration import Declaration
+from poc_pipeline.pipeline.declaration import ROOT_FACTS, Declaration
 from poc_pipeline.rules.book import RULE_SET, RuleBook
 from poc_pipeline.store.manifest import Manifest, ParameterRead
 from poc_pipeline.store.store import Store
@@ -55,6 +55,8 @@ class OldAnswers:
     def parameter(self, name: str, day: date) -> ParameterRead:
         if name == START:
             return setting(name, day, self.start.isoformat())
+        if name in ROOT_FACTS:
+            return setting(name, day, False)
         if name.startswith(INCLUDES):
             asked = Period(day, Cadence(name.removeprefix(INCLUDES)))
             own = Period(self._manifest.period, self._step.cadence)

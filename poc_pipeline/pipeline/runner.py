@@ -48,9 +48,16 @@ def calculate(
 def _frames(step: Step, build: Build) -> Frames:
     if step.rule_sets and build.rule_set() not in step.rule_sets:
         build.note(f"The {build.rule_set()} rules do not use this, so it is empty.")
-        return {table.name: table.empty() for table in step.tables}
+        return _empty_frames(step)
+    if step.stand_in and build.holds(step.stand_in.fact):
+        build.note(step.stand_in.fact.description)
+        return {**_empty_frames(step), **(step.stand_in.calculate(build) if step.stand_in.calculate else {})}
     result = step.calculate(build)
     return {step.tables[0].name: result} if isinstance(result, pd.DataFrame) else result
+
+
+def _empty_frames(step: Step) -> Frames:
+    return {table.name: table.empty() for table in step.tables}
 
 
 def run_step(

@@ -8,7 +8,8 @@ import pandas as pd
 
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.declaration import Change, Check, DatedFolder, Declaration, Need
+from poc_pipeline.pipeline.declaration import Change, Check, DatedFolder, Declaration, Need, RootFact
+from poc_pipeline.store.manifest import Manifest
 from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.tabular.model import Register
 
@@ -16,9 +17,24 @@ Frames = Mapping[str, pd.DataFrame]
 Calculation = Callable[[Build], Frames | pd.DataFrame]
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """What a step does instead in a data root of which a fact holds. Tables that it leaves out are empty."""
+
+    fact: RootFact
+    calculate: Callable[[Build], Frames] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Step(Declaration):
     calculate: Calculation
+    stand_in: StandIn | None = None
+
+    def was_left_empty(self, manifest: Manifest) -> bool:
+        """Whether a revision is empty because its data root has no use for this step."""
+        if self.stand_in is None or self.stand_in.calculate:
+            return False
+        return any(read.name == self.stand_in.fact.name for read in manifest.parameters)
 
 
 def step(
@@ -32,6 +48,7 @@ def step(
     dated_folders: Sequence[DatedFolder] = (),
     rule_sets: Sequence[str] = (),
     changes: Sequence[Change] = (),
+    stand_in: StandIn | None = None,
 ) -> Callable[[Calculation], Step]:
     """The function's name is the asset key, and its docstring is what the operator reads in the UI.
 
@@ -54,6 +71,7 @@ def step(
             dated_folders=tuple(dated_folders),
             rule_sets=tuple(rule_sets),
             changes=tuple(changes),
+            stand_in=stand_in,
         )
 
     return declare

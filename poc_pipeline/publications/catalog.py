@@ -8,6 +8,7 @@ from pathlib import Path
 from poc_pipeline import publications
 from poc_pipeline.outputs.atomic import write_files
 from poc_pipeline.periods import Period
+from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.publications.publication import Publication
 
@@ -26,6 +27,10 @@ def folder_of(root: DataRoot, period: Period) -> Path:
 
 
 def write_publication(root: DataRoot, publication: Publication, period: Period) -> list[Path]:
+    steps = (catalog().steps[asset] for asset in publication.needs if asset in catalog().steps)
+    for step in steps:
+        if (manifest := root.store.current(step.name, period.start)) and step.was_left_empty(manifest):
+            return []
     files = publication.render(root, period)
     folder = folder_of(root, period)
     write_files(folder, files)

@@ -68,12 +68,12 @@ class Areas:
 
 
 def block_rates(
-    areas: Areas, month: Period, factors: Mapping[str, float]
+    area_of: Mapping[str, Area], month: Period, factors: Mapping[str, float]
 ) -> tuple[pd.DataFrame, dict[str, Term]]:
     """Each DIC's rates for one MW in one block, and their working. There is a factor for each of USES."""
     rows = []
     working = {}
-    for dic, area in areas.of_dics().items():
+    for dic, area in area_of.items():
         rows.append({"dic": dic, "area": area.name, "charges_paise": area.charges.whole, "mw": area.mw})
         per_block = (
             f"{figure(area.charges.whole, PAISE)} ÷ {figure(area.mw, MW)} ÷ {month.block_count:,} blocks"

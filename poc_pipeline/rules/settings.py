@@ -14,7 +14,7 @@ from poc_pipeline.sources import Source
 
 MAX_SETTINGS_BYTES = 1024**2
 MAX_YEARS = 50
-_KEYS = ("start", "end", "title", "synthetic", "rules", "parameters", "cluster", "issuer")
+_KEYS = ("start", "end", "title", "synthetic", "payer", "rules", "parameters", "cluster", "issuer")
 ISSUER_KEYS = ("name", "address", "gstin", "contact", "bank", "account_name", "account_number", "ifsc")
 
 
@@ -24,6 +24,7 @@ class Settings:
     end: date
     title: str
     synthetic: bool
+    payer: str
     rules: RuleBook
     cluster: dict[str, Any]
     issuer: dict[str, str]
@@ -49,6 +50,7 @@ def read_settings(source: Source) -> Settings:
         end=end,
         title=_typed(source, document, "title", str, "text in quotes", "Inter-state transmission charges"),
         synthetic=_typed(source, document, "synthetic", bool, "true or false", False),
+        payer=_typed(source, document, "payer", str, "a name in quotes", ""),
         rules=RuleBook(pinned, {name: _override(source, name, value) for name, value in _flattened(given)}),
         cluster=_typed(source, document, "cluster", dict, "a table", {}),
         issuer=_issuer(source, _typed(source, document, "issuer", dict, "a table", {})),

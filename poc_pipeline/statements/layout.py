@@ -68,13 +68,16 @@ def read_page(file: str, sheet: Sheet, lower: int, *, is_only_sheet: bool) -> Pa
     titles = [" ".join(filter(None, cells)) for cells in rows[:top]]
     refuse_other_units(file, titles)
 
+    def is_header(cells: list[str]) -> bool:
+        """Each printed page repeats it."""
+        return cells in (rows[top], rows[lower])
+
     def is_total(cells: list[str]) -> bool:
-        return any(_TOTAL.fullmatch(cell) for cell in cells[: places["mw"]])
+        return any(_TOTAL.fullmatch(cell) for cell in cells) and not is_header(cells)
 
     def is_dic(cells: list[str]) -> bool:
-        """A note has only its words, and a printed page repeats the header."""
-        is_header = cells in (rows[top], rows[lower])
-        return not is_header and any(cells[places[name]] for name in ("region", "mw", *CHARGES))
+        """A note has only its words."""
+        return not is_header(cells) and any(cells[places[name]] for name in ("region", "mw", *CHARGES))
 
     below = range(lower + 1, len(rows))
     total = next((index for index in below if is_total(rows[index])), None)

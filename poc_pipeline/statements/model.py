@@ -41,7 +41,7 @@ class Row:
 
     @cached_property
     def _folded_region(self) -> str:
-        return fold(self.region)
+        return fold(self.region.replace(".", ""))
 
     def area(self, component: str) -> str:
         """Names the pool of a component in which this row shares. Blank is all India."""

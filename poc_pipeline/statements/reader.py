@@ -17,7 +17,7 @@ from poc_pipeline.sources import Source
 from poc_pipeline.statements import layout
 from poc_pipeline.statements.headings import MONTH, column_places, names_components
 from poc_pipeline.statements.model import BILATERAL, CHARGES, SHARED_BY_MW, TOTAL, Row, Statement, sum_paise
-from poc_pipeline.tabular.cells import Cells, parse_text
+from poc_pipeline.tabular.cells import BLANK_WORDS, Cells, matches, parse_text
 from poc_pipeline.tabular.dates import parse_months
 from poc_pipeline.tabular.delimited import DelimitedText
 from poc_pipeline.tabular.grid import Grid, read_grid
@@ -146,6 +146,10 @@ def _rows(grid: Grid, has_total_row: bool) -> list[Row]:
         return _without_unsaved_sums(cells, first_total)
 
     mw_cells = figures("mw")
+    if grid.separator == ";":
+        unclear = "could have a decimal point or a thousands mark. Write it with no thousands mark."
+        mw_cells.refuse(matches(mw_cells.text, r"^[1-9]\d{0,2}\.\d{3}$"), unclear)
+    _warn_of_unknowns(mw_cells)
     printed_mw = parse_numbers(mw_cells, "mw").fillna(0)
     mw_cells.refuse(~printed_mw.between(0, MAX_MW).to_numpy(), f"is not from 0 to {MAX_MW:,} MW. Correct it.")
     paise = {name: _paise(figures(name)) for name in (*CHARGES, TOTAL) if name in places}
@@ -170,9 +174,18 @@ def _paise(cells: Cells) -> list[int]:
     # Years of statements hold tens of thousands of figures, and the general reader takes its time over each.
     if cells.separator != ";" and all(map(_WHOLE_RUPEES.fullmatch, texts)):
         return [int(text.replace(",", "") or 0) * PAISE_PER_RUPEE for text in texts]
+    _warn_of_unknowns(cells)
     amounts = parse_paise(cells).fillna(0)
     cells.refuse((amounts.abs() > MAX_CHARGE_PAISE).to_numpy(bool), "is too large for a month's charge.")
     return amounts.tolist()
+
+
+def _warn_of_unknowns(cells: Cells) -> None:
+    """A blank or a dash is none, but "n/a" may be a figure that nobody knew."""
+    for position, text in enumerate(cells.text.to_pylist()):
+        if text.lower() in BLANK_WORDS and any(map(str.isalpha, text)):
+            _log.warning("%s", cells.error(position, f"{quoted(text)} is read as none, here and below."))
+            return
 
 
 def _without_unsaved_sums(cells: Cells, first_total: int) -> Cells:

@@ -31,7 +31,8 @@ def test_a_second_run_keeps_the_users_edits_and_builds_what_is_missing(demo_copy
 
 
 @pytest.mark.parametrize(
-    "option", [("--rules", "2020"), ("--meters", 500), ("--case", matpower_case("case9"))]
+    "option",
+    [("--rules", "2020"), ("--start", "2025-01"), ("--meters", 500), ("--case", matpower_case("case9"))],
 )
 def test_a_different_demo_does_not_replace_an_earlier_one(demo_root, option):
     result = poc("demo", "--data", demo_root, *option)
@@ -69,7 +70,10 @@ def test_it_steps_aside_from_the_default_root_only_if_that_holds_something_else(
     assert demo_path(None) == Path("data")
 
 
-@pytest.mark.parametrize("option", [("--rules", "2014"), ("--meters", 0), ("--meters", 10**9)])
+@pytest.mark.parametrize(
+    "option",
+    [("--rules", "2014"), ("--meters", 0), ("--meters", 10**9), ("--start", "2009-01"), ("--start", "soon")],
+)
 def test_options_out_of_range_are_refused(tmp_path, option):
     assert poc("demo", "--data", tmp_path, *option).status == 2
     assert list(tmp_path.iterdir()) == []

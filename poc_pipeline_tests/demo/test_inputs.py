@@ -10,6 +10,7 @@ from poc_pipeline.demo.meter_plan import plan_meters
 from poc_pipeline.demo.root import Options, write_demo
 from poc_pipeline.demo.settings import settings_text
 from poc_pipeline.demo.studies import case_files
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.sources import files_under, read_sources
 from poc_pipeline_tests.support import matpower_case
 
@@ -91,3 +92,25 @@ def test_the_settings_override_only_what_they_must(flows, case, rules, parameter
     settings = tomllib.loads(settings_text(flows, rules))
     assert (settings["synthetic"], settings.get("rules", "2015")) == (True, rules)
     assert settings["parameters"] == parameters
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "pinned", "cases"),
+    [
+        ("2025-01", "2025-04-30", None, ["2025-01", "2025-02", "2025-03", "2025-04"]),
+        ("2020-09", "2020-12-31", "2015", ["2020-Q3", "2020-Q4"]),
+    ],
+)
+def test_a_start_moves_the_dates_and_picks_the_rules(tmp_path, start, end, pinned, cases):
+    case = tuple(read_sources(matpower_case("case9")))
+    write_demo(tmp_path, Options(case, start=Period.parse(Cadence.MONTH, start)))
+    settings = tomllib.loads((tmp_path / "poc.toml").read_text(encoding="utf-8"))
+    assert (str(settings["start"]), str(settings["end"]), settings.get("rules")) == (
+        f"{start}-01",
+        end,
+        pinned,
+    )
+    assert "components" not in settings["parameters"]
+    assert sorted(path.name for path in (tmp_path / "inputs/network").iterdir()) == cases
+    deals = (tmp_path / "inputs/registers/short_term.csv").read_text(encoding="utf-8")
+    assert f"{start}-05 00:00" in deals

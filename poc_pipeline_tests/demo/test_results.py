@@ -44,7 +44,9 @@ def test_the_repair_reaches_one_bill(demo_root):
 def test_each_kind_of_line_is_on_some_bill(demo_root):
     lines = table(demo_root, "bill_lines")
     # A correction needs an issued bill, and the demo leaves drafts.
-    assert set(lines["component"]) == set(all_kinds()) - ONLY_2020 - {"correction"}
+    assert set(lines["component"]) == {
+        name for name, kind in all_kinds().items() if "2015" in kind.rule_sets
+    } - {"correction"}
     assert set(lines.loc[lines["part"] == 3, "month"].dt.month) == {7}
 
 

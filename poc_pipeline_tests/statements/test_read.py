@@ -63,6 +63,27 @@ def test_a_sheet_saved_as_csv_with_its_header_repeated(tmp_path):
     assert_reads_as([month()], tmp_path / "sheet.csv")
 
 
+def test_a_word_for_no_value_is_none_with_a_warning(saved):
+    cells = published_cells(month())
+    cells[4][10] = "n/a"
+    assert_reads_as([month()], book := saved({"Sheet1": cells}))
+    assert '"n/a" is read as none' in poc("statement", "read", book).err
+
+
+def test_totals_that_were_never_calculated_do_not_stop_the_check(tmp_path):
+    cells = published_cells(month())
+    cells[4][11] = cells[16][5] = "#UNCALCULATED!"
+    (tmp_path / "a.xlsx").write_bytes(workbook({"Sheet1": cells}))
+    outcome = poc("statement", "check", tmp_path / "a.xlsx")
+    assert (outcome.status, "are not checked" in outcome.err) == (0, True)
+
+
+def test_columns_in_another_order(saved):
+    cells = published_cells(month())
+    cells[2:17] = [row[::-1] for row in cells[2:17]]
+    assert_reads_as([month()], saved({"Jan'25": [[], *cells]}))
+
+
 def test_a_plain_table_in_a_workbook(saved):
     rows = month()
     assert_reads_as([rows], saved({"Data": [list(rows.columns), *rows.values.tolist()]}))
@@ -113,6 +134,7 @@ def test_a_fault_is_refused_by_its_place(saved, row, column, value, message):
         (b"%PDF-1.7\n\0\xff", "Use the workbook"),
         (b"", "the file is empty"),
         (b"a,b\n1,2\n", "no header was found"),
+        (month().to_csv(index=False, sep=";").replace(";9000;", ";9.000;").encode(), "a thousands mark"),
         (month()[:0].to_csv(index=False).encode(), "no rows"),
         (month("2019-04").to_csv(index=False).encode(), "no billing month of the 2020 rules"),
         (month().iloc[[0, 1, 0]].to_csv(index=False).encode(), "row 4: the row repeats row 2"),

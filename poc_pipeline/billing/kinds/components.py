@@ -45,6 +45,8 @@ AC_UBC = _shared(
     "ac_ubc", "AC system, by usage", 140, "AC-UBC", "unconfirmed", effect=NETWORK_USAGE, by_usage=True
 )
 AC_BC = _shared("ac_bc", "AC system, balance", 150, "AC-BC", "data")
+# Only where a published statement stands in. Otherwise each asset has a line of its own.
+BILATERAL = _shared("bilateral", "Bilateral charges, as published", 155, "bilateral charges", "data")
 WAIVER = _shared("waiver", "Waiver", 160, "waivers", "unconfirmed", effect="waivers")
 WAIVER_SHARE = _shared(
     "waiver_share", "Share of all waivers", 170, "waivers", "unconfirmed", effect="waivers"

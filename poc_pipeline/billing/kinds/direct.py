@@ -10,13 +10,27 @@ from poc_pipeline.working.terms import OWN_MW, POOL, Term, link
 
 
 @charge(
-    "HVDC link under contract", part=1, rank=40, topic="HVDC charge", basis="choice", basis_in_2020="data"
+    "HVDC link under contract",
+    part=1,
+    rank=40,
+    topic="HVDC charge",
+    basis="choice",
+    basis_in_2020="data",
+    is_bilateral=True,
 )
 def hvdc_contract(month: Month) -> Iterator[Line]:
     return _direct_lines(month, under_contract=True)
 
 
-@charge("Dedicated asset", part=1, rank=50, topic="dedicated lines", basis="source", basis_in_2020="data")
+@charge(
+    "Dedicated asset",
+    part=1,
+    rank=50,
+    topic="dedicated lines",
+    basis="source",
+    basis_in_2020="data",
+    is_bilateral=True,
+)
 def dedicated(month: Month) -> Iterator[Line]:
     return _direct_lines(month, under_contract=False)
 

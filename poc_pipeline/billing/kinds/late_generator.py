@@ -23,6 +23,7 @@ from poc_pipeline.working.wording import MW
     part=1,
     rank=60,
     topic="delayed generators",
+    is_bilateral=True,
     basis="source",
     basis_in_2020="unconfirmed",
     credited_as=Cause("late_generator", "Late generator", "Late generators' payments, as a credit", 70),
@@ -56,6 +57,7 @@ def late_generator(month: Month) -> Iterator[Line]:
     part=1,
     rank=65,
     topic="delayed generators",
+    is_bilateral=True,
     basis="reported",
     rule_sets=MONTHLY_RULES,
 )

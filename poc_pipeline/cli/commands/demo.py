@@ -46,6 +46,7 @@ def demo(
 ) -> None:
     """Write four months of synthetic inputs into an empty data root, and run everything."""
     from poc_pipeline.demo.root import Options, demo_path, demo_periods, holds_demo, write_demo
+    from poc_pipeline.demo.statement import write_statement
     from poc_pipeline.pipeline.root import DataRoot, root_path
     from poc_pipeline.sources import read_sources
 
@@ -67,9 +68,10 @@ def demo(
     root = DataRoot.open(path)
     with progress("Running every period") as advance:
         reports = run_periods(root, demo_periods(root), progress=advance)
-    for report in reports:
-        for warning in report.warnings:
-            note(f"Warning: {warning}")
+        if months := write_statement(root):
+            reports += run_periods(root, months, progress=advance)
+    for warning in dict.fromkeys(warning for report in reports for warning in report.warnings):
+        note(f"Warning: {warning}")
     _show(root, path)
 
 
@@ -82,8 +84,8 @@ def _show(root: "DataRoot", path: Path) -> None:
         print(f"\n{title}")
         print_table(table)
     print("\nWhat to try next")
-    for purpose, arguments in summary.suggestions():
-        command = shlex.join([_program(), *arguments, "--data", str(path)])
+    for purpose, arguments in summary.suggestions(path):
+        command = shlex.join([_program(), *arguments])
         print(printable(f"  # {purpose}\n  {command}"))
     print(printable(f"Invoices, rate notifications and weekly reports are in {path / 'reports'}."))
 

@@ -10,7 +10,8 @@ from poc_pipeline.losses import zonal
 from poc_pipeline.meters.missing import MISSING_WEEKS, whole_week_reason
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Need, step
+from poc_pipeline.pipeline.declaration import OWN_METERS_ONLY
+from poc_pipeline.pipeline.step import Check, Need, StandIn, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, number, read_parties
 from poc_pipeline.pipeline.steps.weekly_losses import WEEKS_UNTIL_APPLIED, week_of_applying
 from poc_pipeline.pipeline.steps.zonal_losses import OFFSET, past_weekly_losses
@@ -58,6 +59,7 @@ SCHEDULING_LOSSES = Table(
     needs=["account_energy", "weekly_losses", Need("loss_slabs", 0, WEEKS_UNTIL_APPLIED)],
     checks=[EXEMPTIONS_AGREE],
     registers=[DECLARED_LOSSES, MISSING_WEEKS, *PARTIES],
+    stand_in=StandIn(OWN_METERS_ONLY),
 )
 def scheduling_losses(build: Build) -> pd.DataFrame:
     """The loss that each zone applies two weeks on: half its region's weekly loss, plus its slab's offset."""

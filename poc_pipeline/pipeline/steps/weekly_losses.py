@@ -5,7 +5,8 @@ import pandas as pd
 from poc_pipeline.losses.weekly import all_india_block_losses, regional_block_losses, weekly_from_blocks
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, step
+from poc_pipeline.pipeline.declaration import OWN_METERS_ONLY
+from poc_pipeline.pipeline.step import Check, StandIn, step
 from poc_pipeline.store.schema import Field, Table, Type
 
 # A week's meters are processed in the next week, for the week after that.
@@ -53,7 +54,9 @@ def week_of_applying(metered: Period) -> Period:
     return metered.shifted(WEEKS_UNTIL_APPLIED)
 
 
-@step(Cadence.WEEK, "losses", tables=[BLOCK_LOSSES], needs=["account_energy"])
+@step(
+    Cadence.WEEK, "losses", tables=[BLOCK_LOSSES], needs=["account_energy"], stand_in=StandIn(OWN_METERS_ONLY)
+)
 def block_losses(build: Build) -> pd.DataFrame:
     """Injection less drawal in each region and block. An account is injection while it feeds the region."""
     accounts = build.table("account_energy")
@@ -81,6 +84,7 @@ def block_losses(build: Build) -> pd.DataFrame:
         Check("week_is_whole", "Each region has a loss in all 672 blocks."),
         Check("loss_is_plausible", "Each weekly loss lies within the limits that the parameters set."),
     ],
+    stand_in=StandIn(OWN_METERS_ONLY),
 )
 def weekly_losses(build: Build) -> pd.DataFrame:
     """The week's loss of each region: the mean of its 672 block percentages."""

@@ -9,7 +9,8 @@ from poc_pipeline.errors import listing
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Change, Check, Frames, Need, step
+from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.step import Change, Check, Frames, Need, StandIn, step
 from poc_pipeline.pipeline.steps.accounts.history import read_receipts
 from poc_pipeline.pipeline.steps.accounts.receivables import ENTRIES, SETTLEMENTS
 from poc_pipeline.pipeline.steps.common import DIC, PARTIES, paise, read_licensees, read_parties, text
@@ -75,6 +76,7 @@ _AMOUNT = "amount_paise"
         Change("rule", "A payment is shared by the charges of the month that it settles."),
         Change("tables", "Accounts hold opening receivables, rebates and the late payment surcharge."),
     ],
+    stand_in=StandIn(BY_STATEMENT),
 )
 def disbursements(build: Build) -> Frames:
     """The month's collections, paid to the licensees by their charges in the month that each one settles."""

@@ -7,7 +7,8 @@ import pandas as pd
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, Need, step
+from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.step import Check, Frames, Need, StandIn, step
 from poc_pipeline.pipeline.steps.accounts.history import REGISTERS, read_history
 from poc_pipeline.pipeline.steps.common import DIC, paise, text
 from poc_pipeline.receivables import statement
@@ -92,6 +93,7 @@ AGES = Table(
     needs=[Need("bills", -1, 0)],
     checks=[ADD_UP],
     registers=REGISTERS,
+    stand_in=StandIn(BY_STATEMENT),
 )
 def receivables(build: Build) -> Frames:
     """Each DIC's statement of account: invoices, receipts, rebates, surcharges, and its dues by age."""

@@ -10,7 +10,8 @@ from poc_pipeline.billing.payers import pool_payers
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Change, Frames, Need, step
+from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.step import Change, Frames, Need, StandIn, step
 from poc_pipeline.pipeline.steps.billing.asset_charges import LATE_AND_DEEMED
 from poc_pipeline.pipeline.steps.billing.continuity import require_names_of_the_rates
 from poc_pipeline.pipeline.steps.billing.month import month_of
@@ -63,6 +64,15 @@ WORKING = working_table("assessed_lines")
 _OF_THE_KINDS = dict.fromkeys(register for kind in all_kinds().values() for register in kind.registers)
 
 
+def _assessed_at_a_payer(build: Build) -> Frames:
+    """All that it is billed is due to the pool. What the pool hands back rests on others' bills."""
+    lines = in_bill_order(lines_table(assessment.assessed(month_of(build)), build))
+    dues = pd.DataFrame(
+        {"kind": ["mtc"], "licensee": "The pool", "amount_paise": lines["amount_paise"].sum()}
+    )
+    return {LINES.name: lines, DUES.name: dues, WORKING.name: working_frame(line_terms(lines))}
+
+
 @step(
     Cadence.MONTH,
     "billing",
@@ -87,6 +97,7 @@ _OF_THE_KINDS = dict.fromkeys(register for kind in all_kinds().values() for regi
         LATE_AND_DEEMED,
         OPERATIONAL_LTA,
     ],
+    stand_in=StandIn(BY_STATEMENT, _assessed_at_a_payer),
 )
 def assessed_lines(build: Build) -> Frames:
     """The month's own charges, on today's inputs.

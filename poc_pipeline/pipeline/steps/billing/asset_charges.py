@@ -7,7 +7,8 @@ from poc_pipeline.money import rupees_text
 from poc_pipeline.network.branch_costs import match_branches
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Change, Check, Frames, step
+from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.step import Change, Check, Frames, StandIn, step
 from poc_pipeline.pipeline.steps.billing.continuity import require_settings_of_the_rates
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
@@ -81,6 +82,7 @@ WORKING = working_table("asset_charges")
     checks=[STATE_LINES_STUDIED],
     registers=[*COSTS, *PARTIES],
     changes=[gained_working("asset_charges"), _BY_DAYS, LATE_AND_DEEMED],
+    stand_in=StandIn(BY_STATEMENT),
 )
 def asset_charges(build: Build) -> Frames:
     """Each asset's monthly charge, who pays it, and the arrears from any revision of its yearly charge."""

@@ -7,7 +7,8 @@ from poc_pipeline.allocation.agents import flows_of
 from poc_pipeline.money import rupees_text, split_paise, to_paise
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Change, Frames, step
+from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.step import Change, Frames, StandIn, step
 from poc_pipeline.pipeline.steps.billing.asset_charges import LATE_AND_DEEMED, cost_rules
 from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.common import (
@@ -34,6 +35,8 @@ from poc_pipeline.pipeline.steps.rates.charges import (
 )
 from poc_pipeline.pipeline.steps.rates.costs import LINES_MATCH, line_cost_tables, spread_pool
 from poc_pipeline.pipeline.steps.rates.slabs import RATE, ZONE_CHARGE_FIELDS
+from poc_pipeline.pipeline.steps.statements.files import STATEMENT_FILES
+from poc_pipeline.pipeline.steps.statements.stand_in import SAME_MW, published_components
 from poc_pipeline.pipeline.steps.study.sensitivities import bus_zones_table, zones_of
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, stacked
 from poc_pipeline.rates import block_rates, components, line_costs, zonal
@@ -125,6 +128,7 @@ def _ac_paise(pools: dict[PoolKey, Term]) -> int:
     registers=[CONTRACTS, *COSTS, COST_WEIGHTS, BUS_MAP, BUS_LOCATIONS, *PARTIES],
     rule_sets=MONTHLY_RULES,
     changes=[_UNTIED_USAGE, LATE_AND_DEEMED],
+    stand_in=StandIn(BY_STATEMENT),
 )
 def usage_charges(build: Build) -> Frames:
     """Under the 2020 rules, the used part of each line's cost, shared by the Hybrid method."""
@@ -174,7 +178,9 @@ def _paying_shares(build: Build, nodes: pd.DataFrame) -> np.ndarray:
     "rates",
     tables=[SHARES, BLOCK_RATES, REGIONAL_RATES, ZONE_CHARGES, WORKING],
     needs=["asset_charges", "usage_charges"],
+    checks=[SAME_MW],
     registers=[CONTRACTS, WAIVERS, *PARTIES],
+    dated_folders=[STATEMENT_FILES],
     rule_sets=MONTHLY_RULES,
     changes=[
         gained_working("component_charges", ZONE_CHARGES.name),
@@ -183,6 +189,7 @@ def _paying_shares(build: Build, nodes: pd.DataFrame) -> np.ndarray:
         _BLOCK_RATES,
         OPERATIONAL_LTA,
     ],
+    stand_in=StandIn(BY_STATEMENT, published_components),
 )
 def component_charges(build: Build) -> Frames:
     """Under the 2020 rules, each DIC's share of the six components, its waiver and its block rates."""
@@ -206,7 +213,7 @@ def component_charges(build: Build) -> Frames:
         shares, waivers_in(month.register(WAIVERS), month.parties, build.period), set(drawers["dic"])
     )
     factors = {use: build.parameter(f"components.{use}_factor") for use in block_rates.USES}
-    rates, working = block_rates.block_rates(areas, build.period, factors)
+    rates, working = block_rates.block_rates(areas.of_dics(), build.period, factors)
     regional = {
         region: block_rates.monthly_rate(areas.of_region(region))
         for region in month.parties.region_names.names

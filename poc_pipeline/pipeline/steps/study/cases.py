@@ -14,7 +14,8 @@ from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Change, Check, Frames, step
+from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.step import Change, Check, Frames, StandIn, step
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
 from poc_pipeline.pipeline.steps.study.stored import MONTHLY, QUARTERLY, Scenario, StudyTables, stacked
 from poc_pipeline.rates.case_scaling import TOLERATED_MISS, missed_peaks, peaks_by_zone, scaled_to_peaks
@@ -69,6 +70,7 @@ def network_case(build: Build) -> Frames:
     changes=[READINGS, STABLE_ROOT],
     registers=[SCENARIOS],
     rule_sets=MONTHLY_RULES,
+    stand_in=StandIn(BY_STATEMENT),
 )
 def monthly_case(build: Build) -> Frames:
     """Under the 2020 rules, the case of the month's peak block, from inputs/network/."""
@@ -97,6 +99,7 @@ def load_flow(build: Build) -> Frames:
     checks=[AGREES_WITH_PYPSA],
     changes=[STABLE_ROOT],
     rule_sets=MONTHLY_RULES,
+    stand_in=StandIn(BY_STATEMENT),
 )
 def monthly_load_flow(build: Build) -> Frames:
     """Under the 2020 rules, the AC load flow of the month's case, checked against PyPSA's."""

@@ -1,0 +1,1 @@
+"""The published statements in a data root."""
