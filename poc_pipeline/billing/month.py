@@ -12,7 +12,6 @@ from poc_pipeline.periods import Period
 from poc_pipeline.rates import quantities
 from poc_pipeline.rates.access import LONG_AND_MEDIUM_TERM, Access, added_since
 from poc_pipeline.registers.parties import Parties
-from poc_pipeline.registers.payments import RECEIPTS, checked_receipts
 from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.store.manifest import ParameterRead
 from poc_pipeline.tabular.model import Register
@@ -41,6 +40,7 @@ class Month:
         parties: Parties,
         read_contracts: Callable[[], pd.DataFrame],
         read_assets: Callable[[], pd.DataFrame],
+        read_short_term_receipts: Callable[[], pd.DataFrame],
     ) -> None:
         self.reader = reader
         self.period = reader.period
@@ -49,6 +49,7 @@ class Month:
         self.parameter = reader.parameter
         self._read_contracts = read_contracts
         self._read_assets = read_assets
+        self._read_short_term_receipts = read_short_term_receipts
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
@@ -111,6 +112,4 @@ class Month:
 
     @cached_property
     def short_term_receipts(self) -> pd.DataFrame:
-        receipts = checked_receipts(self.register(RECEIPTS), self.parties, self.reader.start)
-        is_own = receipts["for_month"] == pd.Timestamp(self.period.start)
-        return receipts[is_own & (receipts["kind"] == "short_term")]
+        return self._read_short_term_receipts()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
@@ -23,6 +23,7 @@ from poc_pipeline.tabular.model import Register
 from poc_pipeline.tabular.reader import read_if_given
 
 Progress = Callable[[int, int], None]
+Part = TypeVar("Part")
 
 
 class Inputs(Protocol):
@@ -77,6 +78,8 @@ def chosen_file(namesakes: list[Source]) -> Source | None:
 class Reads:
     upstream: dict[tuple[str, date], Upstream] = field(default_factory=dict)
     lookups: dict[Query, tuple[InputFile, ...]] = field(default_factory=dict)
+    read_whole: set[Query] = field(default_factory=set)
+    excerpts: dict[str, Any] = field(default_factory=dict)
     sources: dict[InputFile, Source] = field(default_factory=dict)
     parameters: dict[tuple[str, date], ParameterRead] = field(default_factory=dict)
     checks: dict[str, CheckResult] = field(default_factory=dict)
@@ -94,6 +97,7 @@ class Build:
         self._inputs = inputs
         self._catalog = catalog
         self._manifests: dict[tuple[str, Period], Manifest | None] = {}
+        self._excerpt_depth = 0
 
     # Settings and rules
 
@@ -247,7 +251,22 @@ class Build:
         sources = self._sources(Query(kind="issued", path=finals.BILLS, last_day=last_day))
         return finals.with_withdrawals(finals.type_of(each.name).from_bytes(each.data) for each in sources)
 
+    def excerpt(self, select: Callable[["Build"], Part]) -> Part:
+        """What `select` takes from users' files. The result depends on that, and not on the rest of them."""
+        if select.__name__ in self.reads.excerpts:
+            return self.reads.excerpts[select.__name__]
+        self._excerpt_depth += 1
+        try:
+            part = select(self)
+        finally:
+            self._excerpt_depth -= 1
+        if not self._excerpt_depth:
+            self.reads.excerpts[select.__name__] = part
+        return part
+
     def _sources(self, query: Query) -> list[Source]:
+        if not self._excerpt_depth:
+            self.reads.read_whole.add(query)
         files = self.reads.lookups[query] = self._inputs.files(self.step, query)
         for file in files:
             if file not in self.reads.sources:

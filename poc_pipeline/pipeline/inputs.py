@@ -12,8 +12,10 @@ from typing import Literal
 
 from poc_pipeline.errors import NotReadyError, PocError, listing
 from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.pipeline.build import Build, unwatched
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.declaration import ROOT_FACTS, Declaration
+from poc_pipeline.pipeline.excerpts import ExcerptJudge
 from poc_pipeline.pipeline.input_files import InputFiles
 from poc_pipeline.pipeline.old_rules import (
     CHANGES_OF,
@@ -53,6 +55,7 @@ class LiveInputs:
         self._root = root
         self._catalog = catalog
         self._files = InputFiles(root.path)
+        self._excerpts = ExcerptJudge(root.path)
         self._standings: dict[tuple[str, Period], Standing] = {}
 
     def revision(self, step: Declaration, period: Period) -> Manifest | None:
@@ -142,10 +145,24 @@ class LiveInputs:
                 yield "the span in poc.toml changed"
             elif value != read.value:
                 yield f"{read.name} changed from {read.value} to {value}"
-        for lookup in manifest.lookups:
-            yield from _file_changes(lookup, self.files(step, lookup.query))
+        yield from self._lookup_changes(step, manifest)
         for upstream in manifest.upstream:
             yield from self._upstream_changes(upstream)
+
+    def _lookup_changes(self, step: Declaration, manifest: Manifest) -> Iterator[str]:
+        files_now: list[InputFile] = []
+        partly_read: list[str] = []
+        for lookup in manifest.lookups:
+            files = self.files(step, lookup.query)
+            files_now += files
+            if lookup.in_part:
+                partly_read += _file_changes(lookup, files)
+            else:
+                yield from _file_changes(lookup, files)
+        if partly_read:
+            build = Build(step, Period(manifest.period, step.cadence), self, self._catalog, unwatched)
+            if not self._excerpts.are_unchanged(manifest, files_now, build):
+                yield "; ".join(partly_read)
 
     def _upstream_changes(self, upstream: Upstream) -> Iterator[str]:
         step = self._catalog.steps[upstream.asset]

@@ -9,6 +9,7 @@ import pandas as pd
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build, Inputs, Progress, Reads, unwatched
 from poc_pipeline.pipeline.catalog import Catalog, catalog
+from poc_pipeline.pipeline.excerpts import digest_of
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Frames, Step
@@ -91,7 +92,11 @@ def publish(store: Store, step: Step, period: Period, result: Calculated, run_id
         upstream=tuple(
             sorted(reads.upstream.values(), key=lambda upstream: (upstream.period, upstream.asset))
         ),
-        lookups=tuple(Lookup(query=query, files=files) for query, files in reads.lookups.items()),
+        lookups=tuple(
+            Lookup(query=query, files=files, in_part=query not in reads.read_whole)
+            for query, files in reads.lookups.items()
+        ),
+        excerpts={name: digest_of(part) for name, part in reads.excerpts.items()},
         parameters=tuple(reads.parameters[key] for key in sorted(reads.parameters)),
         checks=tuple(reads.checks.values()),
         notes=tuple(reads.notes),

@@ -86,6 +86,8 @@ class Lookup(Record):
 
     query: Query
     files: tuple[InputFile, ...]
+    # The step saw these files only through its excerpts.
+    in_part: bool = added_later(False)
 
 
 class ParameterRead(Record):
@@ -115,6 +117,8 @@ class Manifest(Sealed):
     tables: dict[Identifier, StoredTable]
     upstream: tuple[Upstream, ...]
     lookups: tuple[Lookup, ...]
+    # The hash of each part that the step took from files that it did not read whole.
+    excerpts: dict[str, Sha256] = added_later({})
     parameters: tuple[ParameterRead, ...]
     checks: tuple[CheckResult, ...]
     notes: tuple[str, ...]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,8 @@ _DTYPES: dict[Type, tuple[Any, pa.DataType]] = {
     Type.DATE: ("datetime64[s]", pa.date32()),
     Type.TIME: (pd.DatetimeTZDtype("us", TIMEZONE), pa.timestamp("us", TIMEZONE)),
 }
+_PAGE_ROWS = 2**18
+_MOST_ROWS_PACKED_SLOWLY = 10**6
 
 
 class SchemaError(PocError):
@@ -58,6 +61,8 @@ class Field:
     maximum: float | None = None
     choices: Sequence[str] = ()
     default: Any = _ALWAYS_STORED
+    # For a solver's fraction that is then rounded, which another processor may round the other way.
+    rounded_to: float = 0.0
 
     @property
     def has_default(self) -> bool:
@@ -112,7 +117,7 @@ class Table:
             return self.empty()
         typed = pd.DataFrame({field.name: self._typed(frame, field) for field in self.fields}, copy=False)
         try:
-            return self.pandera_schema().validate(typed, lazy=True, inplace=True)
+            return _pandera_schema_of(self).validate(typed, lazy=True, inplace=True)
         except SchemaErrors as errors:
             first = errors.failure_cases.iloc[0]
             row = "" if pd.isna(first["index"]) else f" The row is {_row_text(typed, int(first['index']))}."
@@ -125,8 +130,7 @@ class Table:
         arrays = [pa.array(validated[field.name], from_pandas=True).cast(field.type) for field in schema]
         sink = pa.BufferOutputStream()
         table = pa.table(arrays, schema=schema).combine_chunks()
-        # Statistics take a third of the time, and a file holds one period, so they would skip little.
-        pq.write_table(table, sink, compression="zstd", write_statistics=False)
+        pq.write_table(table, sink, **_parquet_options(table))
         return sink.getvalue().to_pybytes()
 
     def from_parquet(
@@ -179,6 +183,36 @@ class Table:
 
     def _error(self, problem: str) -> SchemaError:
         return SchemaError(f"The table {self.name} failed its check and was not published: {problem}")
+
+
+_pandera_schema_of = cache(Table.pandera_schema)
+
+
+def _parquet_options(table: pa.Table) -> dict[str, Any]:
+    """Block tables are most of a store. Their times run in steps, and many of their series repeat another."""
+    counting = [
+        each.name for each in table.schema if pa.types.is_timestamp(each.type) or each.type == pa.int64()
+    ]
+    varied = [
+        each.name for each in table.schema if each.type == pa.float64() and _is_varied(table[each.name])
+    ]
+    return {
+        "compression": "zstd",
+        "compression_level": 6 if len(table) < _MOST_ROWS_PACKED_SLOWLY else 2,
+        "use_dictionary": [name for name in table.column_names if name not in (*counting, *varied)],
+        "column_encoding": dict.fromkeys(counting, "DELTA_BINARY_PACKED"),
+        # A repeat is found only within its page.
+        "data_page_size": 8 * _PAGE_ROWS,
+        "max_rows_per_page": _PAGE_ROWS,
+        # Statistics take a third of the time, and a file holds one period, so they would skip little.
+        "write_statistics": False,
+    }
+
+
+def _is_varied(numbers: pa.ChunkedArray) -> bool:
+    """Whether there are too many distinct values for a dictionary to pay."""
+    sample = numbers[:_PAGE_ROWS]
+    return len(sample.unique()) > len(sample) / 8
 
 
 def stored_columns(data: bytes) -> list[str]:

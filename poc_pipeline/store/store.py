@@ -2,7 +2,7 @@
 
     format.json                                 the format's version
     tables/<table>/<sha256>.parquet             never changed
-    archive/<ab>/<sha256>                       input files, never changed
+    archive/<ab>/<sha256>.zst                   input files, never changed; format 1 did not pack them
     manifests/<asset>/<period>/<revision>.json  never changed
     current/<asset>/<period>                    the one pointer that publishing swaps
     final/<period>/<kind>[.<place>...].json     written once; outranks the pointer (see finals.py)
@@ -16,6 +16,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,12 +26,14 @@ import pandas as pd
 from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.sources import Source
-from poc_pipeline.store import finals
+from poc_pipeline.store import archive, finals
 from poc_pipeline.store.manifest import FinalEntry, FinalRecord, InputFile, Manifest, Sealed, sha256_of
 from poc_pipeline.store.schema import Table, same_content
 from poc_pipeline.store.write_once import write_once
 
 FORMAT_VERSION = 2
+_MOST_BYTES_PACKED_SLOWLY = 8 * 1024**2
+_CHANGED = "its content does not match its hash"
 SealedRecord = TypeVar("SealedRecord", bound=Sealed)
 
 
@@ -53,7 +57,8 @@ class Store:
         return self.path / "tables" / table / f"{sha256}.parquet"
 
     def archive_path(self, sha256: str) -> Path:
-        return self.path / "archive" / sha256[:2] / sha256
+        plain = self.path / "archive" / sha256[:2] / sha256
+        return plain if plain.exists() else plain.with_suffix(archive.SUFFIX)
 
     def manifest_path(self, asset: str, period: date, revision: str) -> Path:
         return self.path / "manifests" / asset / period.isoformat() / f"{revision}.json"
@@ -166,13 +171,13 @@ class Store:
     def publish(self, manifest: Manifest, tables: Mapping[str, bytes], sources: Iterable[Source]) -> Manifest:
         """Make a revision current. If it exists already, its first manifest is kept and returned."""
         self._raise_format()
-        contents = {self.archive_path(source.sha256): source.data for source in sources}
-        contents |= {
-            self.table_path(name, manifest.tables[name].sha256): data for name, data in tables.items()
-        }
+        files = {self.archive_path(source.sha256): source.data for source in sources}
+        is_large = sum(map(len, files.values())) > _MOST_BYTES_PACKED_SLOWLY
+        paths = [self.table_path(name, manifest.tables[name].sha256) for name in tables]
         # A week can be thousands of files, and disks batch the flushes of parallel writers.
         with ThreadPoolExecutor(8) as pool:
-            list(pool.map(_put, contents, contents.values()))
+            archived = pool.map(partial(_archive, quickly=is_large), files, files.values())
+            list(chain(archived, pool.map(_put, paths, tables.values())))
         address = (manifest.asset, manifest.period, manifest.revision)
         write_once(self.manifest_path(*address), manifest.to_bytes())
         published = self.manifest(*address)
@@ -221,8 +226,13 @@ def _read(path: Path) -> bytes:
 
 def _checked(path: Path, sha256: str) -> bytes:
     data = _read(path)
+    if path.suffix == archive.SUFFIX:
+        try:
+            data = b"".join(archive.unpacked_pieces(data))
+        except ValueError:
+            raise DamagedStoreError(path, _CHANGED) from None
     if sha256_of(data) != sha256:
-        raise DamagedStoreError(path, "its content does not match its hash")
+        raise DamagedStoreError(path, _CHANGED)
     return data
 
 
@@ -237,3 +247,10 @@ def _put(path: Path, data: bytes) -> None:
     """Comparing first spares the disk, and lets a re-run mend a damaged copy."""
     if not path.exists() or path.read_bytes() != data:
         write_file(path, data)
+
+
+def _archive(path: Path, content: bytes, *, quickly: bool) -> None:
+    if path.suffix != archive.SUFFIX:
+        _put(path, content)
+    elif not path.exists() or not archive.is_sealed(path.read_bytes()):
+        write_file(path, archive.packed(content, quickly=quickly))

@@ -14,7 +14,7 @@ from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.step import step
 from poc_pipeline.pipeline.steps import schedules, short_term
-from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
+from poc_pipeline.pipeline.steps.common import PARTIES
 from poc_pipeline.publications.drawal_schedules import render_drawal_schedules
 from poc_pipeline_tests.scheduling.files import AREAS, HEADER, write
 
@@ -52,7 +52,7 @@ def short_term_of_april(folder):
         dated_folders=short_term.SHORT_TERM_FOLDERS,
     )
     def reader(build):
-        return short_term.short_term_blocks(build, build.period, read_parties(build))
+        return short_term.short_term_blocks(build, build.period)
 
     inputs = LiveInputs(DataRoot.open(folder), catalog())
     blocks = reader.calculate(Build(reader, DAY.within(Cadence.MONTH), inputs, catalog(), lambda *_: None))

@@ -19,7 +19,7 @@ from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
 
 MOST_BYTES = 256 * 1024**3
 MOST_ENTRIES = 2_000_000
-# Meter text shrinks about tenfold, and tables not at all.
+# Meter text that format 1 archived shrinks about tenfold, and the rest hardly at all.
 MOST_EXPANSION = 100
 EXPANSION_IS_FREE_BELOW_BYTES = 64 * 1024**2
 # These are read whole. A manifest of 100,000 meter files is a quarter of this.
@@ -48,7 +48,7 @@ def write_bundle(root: DataRoot, month: Period, path: Path) -> None:
 def _entry(name: str, size: int = 0) -> zipfile.ZipInfo:
     entry = zipfile.ZipInfo(name)
     entry.file_size, entry.external_attr = size, 0o644 << 16
-    entry.compress_type = zipfile.ZIP_STORED if name.endswith(".parquet") else zipfile.ZIP_DEFLATED
+    entry.compress_type = zipfile.ZIP_STORED if name.endswith((".parquet", ".zst")) else zipfile.ZIP_DEFLATED
     return entry
 
 

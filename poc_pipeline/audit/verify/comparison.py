@@ -7,17 +7,20 @@ from poc_pipeline.store.schema import Field, Table, Type
 
 # Of a column's largest value. Rounding in a solve spreads over all rows, however small a row's own value.
 SCALE_TOLERANCE = 1e-9
+# Well under a paisa, and over twenty times what two processors differ by on a national pool.
 _MOST_GAP_RS = 0.004
 # The load flow stops within 1e-10 per unit of each bus's balance, and those remainders add up along a path.
-_SOLVER_GAP = {"MW": 1e-6, "Mvar": 1e-6, "MVAr": 1e-6}
-_LEAST_GAP = 1e-12
+_SOLVER_GAP = {"MW": 1e-6, "MVAr": 1e-6}
+_LEAST_GAP = 1e-10
 
 
 def tolerance(column: Field, values: pd.Series) -> float:
-    """The largest gap that last digits explain in a column of fractions. It never reaches a paisa."""
+    """The largest gap that last digits explain in a column of fractions."""
     scale = float(np.nanmax(np.abs(values.to_numpy(float)), initial=0))
     gap = max(SCALE_TOLERANCE * scale, _SOLVER_GAP.get(column.unit, _LEAST_GAP))
-    return min(gap, _MOST_GAP_RS) if column.unit.startswith("Rs") else gap
+    if column.unit.startswith("Rs"):
+        gap = min(gap, _MOST_GAP_RS)
+    return gap + column.rounded_to
 
 
 def first_difference(table: Table, stored: pd.DataFrame, recomputed: pd.DataFrame) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from poc_pipeline.errors import listing
 from poc_pipeline.sources import files_under
+from poc_pipeline.store import archive
 from poc_pipeline.store.finals import FILE_NAME, acts
 from poc_pipeline.store.manifest import FinalEntry, FinalRecord, Manifest
 from poc_pipeline.store.store import FORMAT_VERSION, DamagedStoreError, Store
@@ -19,7 +20,7 @@ _NAME, _DAY, _HASH = "([a-z][a-z0-9_]*)", r"([0-9]{4}-[0-9]{2}-[0-9]{2})", "([0-
 LAYOUT = {
     "format": re.compile(r"format\.json"),
     "table": re.compile(rf"tables/{_NAME}/{_HASH}\.parquet"),
-    "input": re.compile(rf"archive/([0-9a-f]{{2}})/{_HASH}"),
+    "input": re.compile(rf"archive/([0-9a-f]{{2}})/{_HASH}(?:\.zst)?"),
     "manifest": re.compile(rf"manifests/{_NAME}/{_DAY}/{_HASH}\.json"),
     "pointer": re.compile(rf"current/{_NAME}/{_DAY}"),
     "final": re.compile(rf"final/{_DAY}/{FILE_NAME}"),
@@ -201,10 +202,21 @@ class Inspection:
 
 def _blob_problem(path: Path) -> str | None:
     try:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        digest = _content_hash(path)
+    except ValueError:
+        digest = ""
     except FileNotFoundError:
         return _MISSING
     except OSError as error:
         return f"the file cannot be read: {error.strerror}"
     return None if digest == path.stem else "its content does not match its hash"
+
+
+def _content_hash(path: Path) -> str:
+    if path.suffix != archive.SUFFIX:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    digest = hashlib.sha256()
+    for piece in archive.unpacked_pieces(path.read_bytes()):
+        digest.update(piece)
+    return digest.hexdigest()

@@ -13,6 +13,7 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.declaration import OWN_METERS_ONLY
 from poc_pipeline.pipeline.step import Check, Need, StandIn, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, number, read_parties
+from poc_pipeline.pipeline.steps.in_force import missing_weeks_to_date
 from poc_pipeline.pipeline.steps.weekly_losses import WEEKS_UNTIL_APPLIED, week_of_applying
 from poc_pipeline.pipeline.steps.zonal_losses import OFFSET, past_weekly_losses
 from poc_pipeline.registers.studies import ALL_INDIA, DECLARED_LOSSES
@@ -85,9 +86,7 @@ def losses_applied_in(build: Build, week: Period) -> pd.DataFrame:
     day = max(week.start, build.start)
     quarter = build.period.within(Cadence.QUARTER)
     parties = read_parties(build)
-    if not build.includes(metered) or whole_week_reason(
-        build.register(MISSING_WEEKS, required=False), metered
-    ):
+    if not build.includes(metered) or whole_week_reason(missing_weeks_to_date(build), metered):
         return _applied(build, _metered_or_declared(build, metered, day), quarter, day)
     losses = parties.renamed(build.table(SCHEDULING_LOSSES.name, metered))
     parties.zone_names.require(f"the declared losses of the {week}", losses["zone"])

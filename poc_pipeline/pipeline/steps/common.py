@@ -13,10 +13,8 @@ from poc_pipeline.registers.assets import (
     LICENSEES,
     YTC_REVISIONS,
     checked_assets,
-    checked_revisions,
     licensee_names,
 )
-from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
 from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
 from poc_pipeline.sources import Source
@@ -66,14 +64,6 @@ def _parties(dics: Source, zones: Source, period: Period) -> Parties:
 OPERATIONAL_LTA = Change("rule", "Only the operational part of an LTA counts, after commissioning too.")
 
 
-def read_contracts(build: Build, parties: Parties, *, required: bool = True) -> pd.DataFrame:
-    """A step that calls this declares OPERATIONAL_LTA, if a release has had it."""
-    contracts = checked_contracts(build.register(CONTRACTS, required=required), parties)
-    if contracts["is_partly_operational"].any() and not build.parameter("lta.only_operational_mw"):
-        return contracts.assign(is_partly_operational=False)
-    return contracts
-
-
 def read_licensees(build: Build) -> Names:
     """Those that have had other names. `renamed` leaves the rest as they are."""
     return licensee_names(build.register(LICENSEES, required=False))
@@ -81,12 +71,6 @@ def read_licensees(build: Build) -> Names:
 
 def read_assets(build: Build, parties: Parties) -> pd.DataFrame:
     return checked_assets(build.register(ASSETS), parties, read_licensees(build))
-
-
-def read_costs(build: Build, parties: Parties) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The assets, and the revisions of their yearly charges."""
-    assets = read_assets(build, parties)
-    return assets, checked_revisions(build.register(YTC_REVISIONS, required=False), assets)
 
 
 def gained_working(step: str, *other_tables: str) -> Change:

@@ -39,7 +39,7 @@ COMPARISON = Table(
         number("rate_rs_per_mw", "The charge over the paying MW, if there are any.", "Rs/MW", nullable=True),
         number("loss_mw", "Its share of the study's loss.", "MW"),
         number("loss_pct", "That loss over its MW.", "%"),
-        number("change_rs", "What it would pay above its Hybrid charge.", "Rs"),
+        Field("change_rs", Type.NUMBER, "What it would pay above its Hybrid charge.", "Rs", rounded_to=0.01),
         number("change_pct", "That change over its Hybrid charge, if it has one.", "%", nullable=True),
     ],
     key=["method", "zone", "side"],

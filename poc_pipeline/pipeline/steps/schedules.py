@@ -13,9 +13,10 @@ from poc_pipeline.pipeline.steps.applied_losses import (
     APPLIED_LOSS_REGISTERS,
     losses_applied_in,
 )
-from poc_pipeline.pipeline.steps.common import OPERATIONAL_LTA, mw, number, read_contracts, read_parties, text
+from poc_pipeline.pipeline.steps.common import OPERATIONAL_LTA, mw, number, read_parties, text
 from poc_pipeline.pipeline.steps.corridor import ALLOCATIONS, BLOCK, BLOCK_START, label
-from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_short_term
+from poc_pipeline.pipeline.steps.in_force import approvals_in_force, contracts_in_force
+from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM
 from poc_pipeline.registers.parties import Parties
 from poc_pipeline.scheduling.blocks import approval_blocks, contract_blocks, with_corridor
 from poc_pipeline.scheduling.party_losses import with_party_losses
@@ -104,8 +105,8 @@ def has_listed_deals(day: Period, inputs: Inputs, steps: Catalog) -> bool:
 
 def _listed_deals(build: Build, parties: Parties) -> pd.DataFrame:
     day = build.period.start
-    contracts = contract_blocks(read_contracts(build, parties, required=False), parties, build.period)
-    approvals = checked_short_term(build.register(SHORT_TERM, required=False), parties)
+    contracts = contract_blocks(contracts_in_force(build), parties, build.period)
+    approvals = approvals_in_force(build)
     waiting = contracts["seller"].isin(
         parties.dics["dic"][parties.dics["commissioned_on"] > pd.Timestamp(day)]
     )

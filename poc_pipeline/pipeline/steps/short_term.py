@@ -6,8 +6,8 @@ from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Need
 from poc_pipeline.pipeline.steps.corridor import ALLOCATIONS, REQUEST_FILES, days_with_requests
-from poc_pipeline.registers.contracts import SHORT_TERM, checked_short_term
-from poc_pipeline.registers.parties import Parties
+from poc_pipeline.pipeline.steps.in_force import approvals_in_force
+from poc_pipeline.registers.contracts import SHORT_TERM
 from poc_pipeline.scheduling.blocks import approval_blocks, with_corridor
 from poc_pipeline.scheduling.corridor.requests import GNA
 
@@ -16,12 +16,12 @@ SHORT_TERM_REGISTERS = (SHORT_TERM,)
 SHORT_TERM_FOLDERS = (REQUEST_FILES,)
 
 
-def short_term_blocks(build: Build, month: Period, parties: Parties) -> pd.DataFrame:
+def short_term_blocks(build: Build, month: Period) -> pd.DataFrame:
     """A row for each deal and block: the approvals in the register, with the T-GNA that was accepted.
 
     Either party may be blank. Where a disturbance parts a seller's schedule from its buyer's, each has a row.
     """
-    approvals = checked_short_term(build.register(SHORT_TERM, required=False), parties)
+    approvals = approvals_in_force(build)
     days = [day for day in days_with_requests(build, month) if build.includes(day)]
     allocations = build.tables(ALLOCATIONS.name, days)
     deals = with_corridor(approval_blocks(approvals, month), allocations[allocations["category"] != GNA])

@@ -11,6 +11,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Need, step
 from poc_pipeline.pipeline.steps.common import PARTIES, REGION, SIDE, ZONE, mw, number, read_parties
+from poc_pipeline.pipeline.steps.in_force import missing_weeks_to_date
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
 from poc_pipeline.registers.names import fold, is_among
 from poc_pipeline.registers.parties import ZONES
@@ -148,7 +149,7 @@ def past_weekly_losses(build: Build, weeks: list[Period], regions: list[str]) ->
         declared = build.register(DECLARED_LOSSES, required=False)
         refuse_rows(declared, declared["week"].dt.day_of_week != 0, lambda row: "week must be a Monday.")
         known = pd.concat([known, declared[columns]])
-        missing_weeks = build.register(MISSING_WEEKS, required=False)
+        missing_weeks = missing_weeks_to_date(build)
         excused = [pd.Timestamp(week.start) for week in weeks if len(rows_of(missing_weeks, week))]
     known["region"] = (
         read_parties(build)

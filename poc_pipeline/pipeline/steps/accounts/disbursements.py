@@ -10,10 +10,11 @@ from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.excerpts import excerpt
 from poc_pipeline.pipeline.step import Change, Check, Frames, Need, StandIn, step
-from poc_pipeline.pipeline.steps.accounts.history import read_receipts
 from poc_pipeline.pipeline.steps.accounts.receivables import ENTRIES, SETTLEMENTS
 from poc_pipeline.pipeline.steps.common import DIC, PARTIES, paise, read_licensees, read_parties, text
+from poc_pipeline.pipeline.steps.in_force import receipts_to_date
 from poc_pipeline.receivables.disbursement import by_monthly_charges, shared
 from poc_pipeline.receivables.statement import side_by_side
 from poc_pipeline.registers.assets import ASSETS, LICENSEES
@@ -80,7 +81,7 @@ _AMOUNT = "amount_paise"
 )
 def disbursements(build: Build) -> Frames:
     """The month's collections, paid to the licensees by their charges in the month that each one settles."""
-    receipts = read_receipts(build)
+    receipts = receipts_to_date(build)
     if not build.includes(build.period.shifted(-1)):
         _check_none_is_earlier(build, receipts)
     receipts = receipts[receipts["received_in"] == pd.Timestamp(build.period.start)]
@@ -175,8 +176,13 @@ def _check_none_is_earlier(build: Build, receipts: pd.DataFrame) -> None:
     build.check(RECEIPTS_COUNT.name, not rows, message if rows else "None is.")
 
 
+@excerpt
+def _licensees_with_assets(build: Build) -> list[str]:
+    return sorted(set(read_licensees(build).renamed(build.register(ASSETS)["licensee"])))
+
+
 def _check_licensees(build: Build, paid: pd.DataFrame) -> None:
-    with_assets = read_licensees(build).renamed(build.register(ASSETS)["licensee"])
+    with_assets = pd.Series(_licensees_with_assets(build), dtype="str")
     is_gone = ~is_among(paid["licensee"], with_assets) & (paid["closing_paise"] != 0)
     names = paid.loc[is_gone, "licensee"].tolist()
     message = (

@@ -10,6 +10,7 @@ from poc_pipeline.errors import did_you_mean
 from poc_pipeline.periods import Cadence, Period, periods_between
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.steps.common import PARTIES, read_parties
+from poc_pipeline.pipeline.steps.in_force import read_receipts, receipts_to_date
 from poc_pipeline.receivables.account import Receipt
 from poc_pipeline.receivables.documents import Bill, as_typed, issued_bills
 from poc_pipeline.receivables.history import History, Holder, WithdrawnBill
@@ -18,7 +19,6 @@ from poc_pipeline.registers.payments import (
     OPENING_RECEIVABLES,
     RECEIPTS,
     checked_opening_receivables,
-    checked_receipts,
 )
 from poc_pipeline.store.finals import Finalised
 from poc_pipeline.tabular.rows import quoted, row_error
@@ -61,10 +61,6 @@ def _holder(build: Build, last_day: date) -> Holder:
     return cache(lambda dic, month: names_in(month).get(dic) or dic)
 
 
-def read_receipts(build: Build) -> pd.DataFrame:
-    return checked_receipts(build.register(RECEIPTS, required=False), read_parties(build), build.start)
-
-
 def _amounts_paise(build: Build, month: Period) -> dict[str, int]:
     table = build.table("bills", month, columns=["dic", "amount_paise"])
     return dict(zip(table["dic"], table["amount_paise"].tolist(), strict=True))
@@ -87,7 +83,8 @@ def _withdrawn_bills(issue: Finalised) -> Iterator[WithdrawnBill]:
 
 
 def _receipts(build: Build, last_day: date, holder: Holder) -> Iterator[Receipt]:
-    rows = read_receipts(build)
+    # An invoice is dated after its month, and counts what has come in since.
+    rows = read_receipts(build) if last_day > build.period.last_day else receipts_to_date(build)
     rows = rows[(rows["kind"] == "bill") & (rows["received_on"] <= pd.Timestamp(last_day))]
     for row, named_month in zip(rows.itertuples(), _named_months(build, rows, last_day, holder), strict=True):
         day = row.received_on.date()

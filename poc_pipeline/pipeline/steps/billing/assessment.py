@@ -5,12 +5,12 @@ import pandas as pd
 from poc_pipeline.billing import assessment
 from poc_pipeline.billing.kind import all_kinds
 from poc_pipeline.billing.line_table import in_bill_order, line_terms, lines_table
-from poc_pipeline.billing.month import Month
 from poc_pipeline.billing.payers import pool_payers
 from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.declaration import BY_STATEMENT
+from poc_pipeline.pipeline.excerpts import excerpt
 from poc_pipeline.pipeline.step import Change, Frames, Need, StandIn, step
 from poc_pipeline.pipeline.steps.billing.asset_charges import LATE_AND_DEEMED
 from poc_pipeline.pipeline.steps.billing.continuity import require_names_of_the_rates
@@ -22,7 +22,9 @@ from poc_pipeline.pipeline.steps.common import (
     PARTIES,
     gained_working,
     number,
+    read_assets,
     read_licensees,
+    read_parties,
     text,
 )
 from poc_pipeline.registers.assets import ASSETS, LICENSEES
@@ -108,7 +110,7 @@ def assessed_lines(build: Build) -> Frames:
     month = month_of(build)
     if month.rules in QUARTERLY_RULES:
         require_names_of_the_rates(build, month.parties)
-    opening = _opening_balances(build, month)
+    opening = _opening_balances(build)
     assessed = assessment.assessed(month)
     lines = in_bill_order(lines_table(assessed, build))
     payers = pool_payers(month, assessed)
@@ -124,11 +126,12 @@ def assessed_lines(build: Build) -> Frames:
     }
 
 
-def _opening_balances(build: Build, month: Month) -> pd.DataFrame:
+@excerpt
+def _opening_balances(build: Build) -> pd.DataFrame:
     if build.includes(build.period.shifted(-1)):
         return empty_register(OPENING_BALANCES)
     opening = build.register(OPENING_BALANCES, required=False)
     opening = opening.assign(licensee=read_licensees(build).renamed(opening["licensee"]))
-    assets = month.assets
+    assets = read_assets(build, read_parties(build))
     licensees = Names("Licensee", file_of(assets, ASSETS), assets["licensee"])
     return opening.assign(licensee=licensees.resolve(opening, "licensee"))

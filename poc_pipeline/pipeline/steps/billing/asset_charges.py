@@ -16,10 +16,10 @@ from poc_pipeline.pipeline.steps.common import (
     gained_working,
     number,
     paise,
-    read_costs,
     read_parties,
     text,
 )
+from poc_pipeline.pipeline.steps.in_force import costs_to_date
 from poc_pipeline.pipeline.steps.rates.costs import ASSET, LICENSEE, STATE_LINES, state_line_shares
 from poc_pipeline.pipeline.steps.study.sensitivities import TRACED
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY
@@ -87,7 +87,7 @@ WORKING = working_table("asset_charges")
 def asset_charges(build: Build) -> Frames:
     """Each asset's monthly charge, who pays it, and the arrears from any revision of its yearly charge."""
     parties = read_parties(build)
-    assets, revisions = read_costs(build, parties)
+    assets, revisions = costs_to_date(build)
     assets = costs.known_by(assets, build.period.last_day)
     shares = None
     hvdc_apart = True

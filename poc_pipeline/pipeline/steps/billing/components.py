@@ -23,10 +23,10 @@ from poc_pipeline.pipeline.steps.common import (
     mw,
     number,
     paise,
-    read_costs,
     read_parties,
     text,
 )
+from poc_pipeline.pipeline.steps.in_force import costs_to_date
 from poc_pipeline.pipeline.steps.rates.charges import (
     CHARGES_ADD_UP,
     allocation_frames,
@@ -136,7 +136,7 @@ def usage_charges(build: Build) -> Frames:
 
     parties = read_parties(build)
     solutions = MONTHLY.solutions(build.table)
-    assets = known_by(read_costs(build, parties)[0], build.period.last_day)
+    assets = known_by(costs_to_date(build)[0], build.period.last_day)
     assets = with_payers(assets, parties, None, hvdc_apart=True)
     assets = line_costs.in_service(assets, [build.period], cost_rules(build, build.period))
     ac_assets = assets[~assets["kind"].isin(components.OUTSIDE_AC_POOL)]

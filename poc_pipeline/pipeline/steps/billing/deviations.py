@@ -18,6 +18,7 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.billing.month import month_of
 from poc_pipeline.pipeline.steps.common import DIC, OPERATIONAL_LTA, PARTIES, SIDE, gained_working, mw, text
+from poc_pipeline.pipeline.steps.in_force import missing_weeks_to_date
 from poc_pipeline.pipeline.steps.short_term import (
     SHORT_TERM_FOLDERS,
     SHORT_TERM_NEEDS,
@@ -98,7 +99,7 @@ def deviations(build: Build) -> Frames:
     """Metered MW above approved access, in each block. It waits for each week not in missing_weeks."""
     month = month_of(build)
     energy, gaps = _energy_and_gaps(build, month.parties)
-    deals = short_term_blocks(build, build.period, month.parties)
+    deals = short_term_blocks(build, build.period)
     ends_with_lta = month.rules in QUARTERLY_RULES and build.parameter("lta.ends_start_up_power")
     paid_for_mw = _paid_for_beyond_contracts(month)
     blocks = MonthBlocks(
@@ -127,7 +128,7 @@ def deviations(build: Build) -> Frames:
 
 def _energy_and_gaps(build: Build, parties: Parties) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The accounts' energy that there is, and a remark for each bill that lacks some."""
-    missing_weeks = build.register(MISSING_WEEKS, required=False)
+    missing_weeks = missing_weeks_to_date(build)
     reasons = {
         week: whole_week_reason(missing_weeks, week) for week in build.period.overlapping(Cadence.WEEK)
     }

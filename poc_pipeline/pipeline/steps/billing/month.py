@@ -2,9 +2,15 @@
 
 from poc_pipeline.billing.month import Month
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.steps.common import read_assets, read_contracts, read_parties
+from poc_pipeline.pipeline.steps.common import read_parties
+from poc_pipeline.pipeline.steps.in_force import assets_to_date, contracts_in_force, short_term_receipts
 
 
 def month_of(build: Build) -> Month:
-    parties = read_parties(build)
-    return Month(build, parties, lambda: read_contracts(build, parties), lambda: read_assets(build, parties))
+    return Month(
+        build,
+        read_parties(build),
+        lambda: contracts_in_force(build),
+        lambda: assets_to_date(build),
+        lambda: short_term_receipts(build),
+    )

@@ -15,10 +15,16 @@ from poc_pipeline.meters.origins import Basis
 from poc_pipeline.meters.provenance import Trace, trace_block
 from poc_pipeline.periods import TIMEZONE, Cadence
 from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.excerpts import excerpt
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.step import Change, Frames, step
 from poc_pipeline.pipeline.steps.metering.readings import BLOCK_START, FLAGS, stored_data
-from poc_pipeline.pipeline.steps.metering.registers import METERING_REGISTERS, accounts_of, metering_of
+from poc_pipeline.pipeline.steps.metering.registers import (
+    LATER_METERS,
+    METERING_REGISTERS,
+    accounts_of,
+    metering_of,
+)
 from poc_pipeline.store.schema import Field, Table, Type
 
 _LOCATION = Field("location", Type.LABEL, "The id of a real or fictitious location.")
@@ -72,6 +78,7 @@ ACCOUNT_ENERGY = Table(
     tables=[LOCATION_ENERGY, LOCATION_ORIGINS],
     needs=["meter_readings"],
     registers=[*METERING_REGISTERS, MISSING_WEEKS],
+    changes=[LATER_METERS],
 )
 def location_energy(build: Build) -> Frames:
     """Readings × ratios, then repairs, fall-backs and formulas. Stops if an account's meter has no data."""
@@ -88,8 +95,9 @@ def location_energy(build: Build) -> Frames:
     return {LOCATION_ENERGY.name: energy_frame(energy), LOCATION_ORIGINS.name: origins}
 
 
+@excerpt
 def _missing_rows(build: Build) -> pd.DataFrame:
-    return rows_of(build.register(MISSING_WEEKS, required=False), build.period)
+    return rows_of(build.register(MISSING_WEEKS, required=False), build.period).reset_index(drop=True)
 
 
 MISSING_ACCOUNTS = Table(

@@ -13,7 +13,12 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, step
 from poc_pipeline.pipeline.steps.metering.readings import stored_data
-from poc_pipeline.pipeline.steps.metering.registers import METERING_REGISTERS, accounts_of, metering_of
+from poc_pipeline.pipeline.steps.metering.registers import (
+    LATER_METERS,
+    METERING_REGISTERS,
+    accounts_of,
+    metering_of,
+)
 from poc_pipeline.store.schema import Field, Table, Type
 
 METER_FINDINGS = Table(
@@ -72,6 +77,7 @@ _CAUSES_OF = {
     needs=["meter_readings"],
     checks=list(_CAUSES_OF),
     registers=[*METERING_REGISTERS, METER_BUSES],
+    changes=[LATER_METERS],
 )
 def meter_findings(build: Build) -> pd.DataFrame:
     """Which meters are missing or wrong, and how to repair each. It is built even when the week stops."""

@@ -9,7 +9,7 @@ from poc_pipeline.meters.readings import MeterData, gather
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import DatedFolder, Frames, step
-from poc_pipeline.pipeline.steps.metering.registers import master_of
+from poc_pipeline.pipeline.steps.metering.registers import old_scale_meters
 from poc_pipeline.store.schema import Field, Table, Type
 
 METER_FILES = DatedFolder("meters", covers=days_covered)
@@ -79,7 +79,7 @@ METER_CONFLICTS = Table(
 def meter_readings(build: Build) -> Frames:
     """Every reading of the week, from the files anywhere under inputs/meters/ that hold its blocks."""
     received = read_meter_files(build.dated_files(METER_FILES))
-    data = gather(received.batches, days_in(build.period), master_of(build).old_scale_meters)
+    data = gather(received.batches, days_in(build.period), set(old_scale_meters(build)))
     count = len(data.raw.names) + len(data.processed.names)
     if not count:
         raise PocError(

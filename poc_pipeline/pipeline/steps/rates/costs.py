@@ -16,10 +16,10 @@ from poc_pipeline.pipeline.steps.common import (
     gained_working,
     number,
     paise,
-    read_costs,
     read_parties,
     text,
 )
+from poc_pipeline.pipeline.steps.in_force import costs_to_date
 from poc_pipeline.pipeline.steps.rates.megawatts import COMPONENT, rated_months
 from poc_pipeline.pipeline.steps.study.sensitivities import TRACED, traced_scenarios
 from poc_pipeline.pipeline.steps.study.stored import BRANCH, ENDS, QUARTERLY, SCENARIO, Scenario, stacked
@@ -114,7 +114,7 @@ def cost_pool(build: Build) -> Frames:
     parties = read_parties(build)
     months = rated_months(build)
     known_on = build.period.start - timedelta(days=1)
-    assets, revisions = read_costs(build, parties)
+    assets, revisions = costs_to_date(build)
     hvdc_apart = build.parameter("pool.hvdc_apart")
     assets = with_payers(known_by(assets, known_on), parties, None, hvdc_apart=hvdc_apart)
     assets = line_costs.in_service(assets, months, CostRules())

@@ -1,8 +1,10 @@
 """The MW behind a quarter's rates."""
 
+import pandas as pd
+
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Frames, step
+from poc_pipeline.pipeline.step import Change, Frames, step
 from poc_pipeline.pipeline.steps.common import (
     DIC,
     OPERATIONAL_LTA,
@@ -11,10 +13,10 @@ from poc_pipeline.pipeline.steps.common import (
     ZONE,
     gained_working,
     mw,
-    read_contracts,
     read_parties,
     text,
 )
+from poc_pipeline.pipeline.steps.in_force import contracts_in_force, read_contracts
 from poc_pipeline.rates import approved, quantities
 from poc_pipeline.rates.access import Access, granted_before
 from poc_pipeline.rates.pool import HVDC, POC, RELIABILITY
@@ -89,9 +91,8 @@ def rated_months(build: Build) -> list[Period]:
     return [month for month in build.period.overlapping(Cadence.MONTH) if month.stop > build.start]
 
 
-def _known_access(build: Build) -> Access:
-    parties = read_parties(build)
-    return Access(granted_before(read_contracts(build, parties), build.period), parties, rated_months(build))
+def _known_access(build: Build, contracts: pd.DataFrame) -> Access:
+    return Access(granted_before(contracts, build.period), read_parties(build), rated_months(build))
 
 
 @step(
@@ -106,7 +107,9 @@ def approved_mw(build: Build) -> Frames:
     """Approved injection and withdrawal: past peaks projected one year on, unless the committee overrides."""
     peaks, overrides = (build.register(register, required=False) for register in (PEAKS, APPROVED_OVERRIDES))
     years = build.parameter("approved.history_years")
-    table = approved.approved_mw(build.period, peaks, overrides, _known_access(build), years)
+    table = approved.approved_mw(
+        build.period, peaks, overrides, _known_access(build, contracts_in_force(build)), years
+    )
     for side, rows in table.groupby("side"):
         build.note(f"{rows['approved_mw'].sum():,.0f} MW of approved {side}, for {len(rows)} DICs.")
     names = quantities.with_approved_names(table)["term"]
@@ -121,11 +124,17 @@ def approved_mw(build: Build) -> Frames:
     needs=["approved_mw"],
     registers=[CONTRACTS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
-    changes=[OPERATIONAL_LTA],
+    changes=[
+        OPERATIONAL_LTA,
+        Change("rule", "The rates list only the contracts that are in force in their quarter."),
+    ],
 )
 def billable_mw(build: Build) -> Frames:
     """The MW that each DIC will pay each rate on, with tied, late and exempt power set aside."""
-    access = _known_access(build)
+    if build.parameter("rates.contracts_known") == "in_force":
+        access = _known_access(build, contracts_in_force(build))
+    else:
+        access = _known_access(build, read_contracts(build))
     approved_table = quantities.with_approved_names(build.table(APPROVED.name))
     billed_on = build.parameter("rates.billed_mw")
     billable = quantities.billable_mw(access, approved_table, billed_on)
