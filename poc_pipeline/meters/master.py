@@ -1,23 +1,25 @@
 """The master: which meter is at which location, and its ratios. Either master.dat or our register."""
 
-import re
+import logging
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
 
-from poc_pipeline.errors import InputError
+from poc_pipeline.errors import Faults, InputError, listing
 from poc_pipeline.meters.blocks import EARLIEST, LATEST
-from poc_pipeline.meters.expressions import ID_PATTERN
+from poc_pipeline.meters.master_text import text_rows
+from poc_pipeline.meters.ratios import parse_ct_ratios, parse_pt_ratios
 from poc_pipeline.meters.raw.table import TABLE_SUFFIXES
 from poc_pipeline.meters.spans import span_columns, span_of
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.reader import read_register
-from poc_pipeline.tabular.rows import quoted
 
 _LARGEST_RATIO = 1e6
+_LARGEST_USUAL_MULTIPLIER = 1000
 
 MASTER = Register(
     "master",
@@ -25,8 +27,24 @@ MASTER = Register(
     (
         Column("location", Kind.TEXT, "The location's id, such as GN-01", aliases=("loc_id", "location_id")),
         Column("meter", Kind.TEXT, "The meter's serial", aliases=("serial", "meter_no", "meter_serial")),
-        Column("ct_ratio", Kind.NUMBER, "CT ratio", aliases=("ctr", "ct"), minimum=0, maximum=_LARGEST_RATIO),
-        Column("pt_ratio", Kind.NUMBER, "PT ratio", aliases=("ptr", "pt"), minimum=0, maximum=_LARGEST_RATIO),
+        Column(
+            "ct_ratio",
+            Kind.NUMBER,
+            "CT ratio, as 1000 or 1000/1",
+            aliases=("ctr", "ct"),
+            minimum=0,
+            maximum=_LARGEST_RATIO,
+            parse=parse_ct_ratios,
+        ),
+        Column(
+            "pt_ratio",
+            Kind.NUMBER,
+            "PT ratio, as 3636.3636 or 400kV/110V",
+            aliases=("ptr", "pt"),
+            minimum=0,
+            maximum=_LARGEST_RATIO,
+            parse=parse_pt_ratios,
+        ),
         Column(
             "multiplier",
             Kind.NUMBER,
@@ -47,13 +65,6 @@ MASTER = Register(
         Column("description", Kind.TEXT, "Where it is", required=False, aliases=("place_of_installation",)),
     ),
 )
-
-_RATIO = r"(\d{1,6}(?:\.\d*)?)"
-# Descriptions start with a voltage, which must not stand in for a ratio that was left out.
-_RATIOS = rf"{_RATIO}\s+{_RATIO}(?!\s+KV\b)"
-_ROW = re.compile(rf"({ID_PATTERN})\s+([A-Za-z0-9][\w./?-]*)\s+{_RATIOS}(?:\s+[MCSLT]\b(?!\S))?(\s.*)?", re.I)
-# An id and a serial, or an id and then ratios: not a heading, whatever else is wrong with it.
-_MEANT_AS_ROW = re.compile(r"[A-Za-z]\w{0,5}-\w{1,6}(\W+\S*(\d|XXX)|$)|\S+\s+\S+\s+\d\S*\s+\d+[.,]\d+(\s|$)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,57 +125,95 @@ class Master:
 
 
 def read_master(source: Source) -> Master:
+    """The master, from master.dat or from a table."""
     is_table = source.suffix in TABLE_SUFFIXES
     rows = _register_rows(source) if is_table else _text_rows(source)
     if not rows:
         problem = "no row holds a location, a serial, a CT ratio and a PT ratio. Add one for each meter."
         raise InputError(source.name, None, problem)
+    rows = _without_whole_factors(rows)
     # A row that is merely repeated does no harm.
     master = Master(tuple({_substance(row): row for row in rows}.values()))
     word = "row" if is_table else "line"
+    faults = Faults()
     for installations in master.at_location.values():
         for first, second in pairwise(installations):
             if second.start < first.stop:
                 problem = f"{second.location} is also at {word} {first.line}, for the same time."
                 advice = "Remove one, or give each a start and an end in master.csv."
-                raise InputError(source.name, f"{word} {second.line}", f"{problem} {advice}")
+                faults.add(InputError(source.name, f"{word} {second.line}", f"{problem} {advice}"))
+    faults.raise_any()
     return master
 
 
 _substance = attrgetter("location", "meter", "mwh_per_wh", "old_frequency_scale", "start", "stop")
 
 
+def _without_whole_factors(rows: list[Installation]) -> list[Installation]:
+    """Some sites mean CT × PT by MF, in Wh, kWh or MWh. To apply that would count the ratios twice."""
+    whole = [row for row in rows if _is_product_of_ratios(row)]
+    if not whole:
+        return rows
+    # A small whole number, such as 5, can equal the product in MWh by chance.
+    is_sure = any(row.multiplier % 1 or row.multiplier > _LARGEST_USUAL_MULTIPLIER for row in whole)
+    logging.getLogger(__name__).warning(
+        "%s: the multiplier (MF) of %s is its CT ratio × PT ratio, %s.",
+        whole[0].file,
+        listing([row.location for row in whole], most=5),
+        "so it is not applied again"
+        if is_sure
+        else "and is applied on top of them. Remove it if that is wrong",
+    )
+    lines = {row.line for row in whole} if is_sure else set()
+    return [replace(row, multiplier=1.0) if row.line in lines else row for row in rows]
+
+
+def _is_product_of_ratios(row: Installation) -> bool:
+    product = row.ct_ratio * row.pt_ratio
+    return row.multiplier not in (0, 1) and any(
+        math.isclose(row.multiplier, product / scale, rel_tol=0.002) for scale in (1, 1e3, 1e6)
+    )
+
+
 def _text_rows(source: Source) -> list[Installation]:
-    rows = []
-    for number, line in enumerate(source.text().split("\n"), 1):
-        line = line.strip()[:1000]
-        if row := _ROW.fullmatch(line):
-            location, meter, ct_ratio, pt_ratio, description = row.groups("")
-            ratios = float(ct_ratio), float(pt_ratio)
-            rows.append(
-                Installation(
-                    location.upper(), meter.upper(), *ratios, description.strip(), source.name, number
-                )
-            )
-        elif _MEANT_AS_ROW.match(line) and not line.startswith("#"):
-            problem = f"expected a location, a serial, a CT ratio and a PT ratio, but found {quoted(line)}."
-            raise InputError(source.name, f"line {number}", f"{problem} Write both ratios as plain numbers.")
-    return rows
-
-
-def _register_rows(source: Source) -> list[Installation]:
     return [
         Installation(
-            row.location.upper(),
-            row.meter.upper(),
+            row.location,
+            row.meter,
             row.ct_ratio,
             row.pt_ratio,
             row.description,
             source.name,
-            row.source_row,
+            row.line,
             row.multiplier,
-            row.frequency_scale == "old",
-            *span_of(row),
         )
-        for row in read_register(source, MASTER).fillna({"description": ""}).itertuples()
+        for row in text_rows(source)
     ]
+
+
+def _register_rows(source: Source) -> list[Installation]:
+    rows = []
+    faults = Faults()
+    for row in read_register(source, MASTER).fillna({"description": ""}).itertuples():
+        try:
+            start, stop = span_of(row)
+        except InputError as error:
+            faults.add(error)
+            continue
+        rows.append(
+            Installation(
+                row.location.upper(),
+                row.meter.upper(),
+                row.ct_ratio,
+                row.pt_ratio,
+                row.description,
+                source.name,
+                row.source_row,
+                row.multiplier,
+                row.frequency_scale == "old",
+                start,
+                stop,
+            )
+        )
+    faults.raise_any()
+    return rows

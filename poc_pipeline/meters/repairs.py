@@ -1,5 +1,6 @@
 """Repairs: rows of a register that replace a location's energy for a time. Raw data never changes."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -18,7 +19,18 @@ from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.rows import row_error
 
-METER_REPAIRS = Register(
+_MOMENT = r"\d{4}-\d\d-\d\dT\d\d:\d\d:00\+05:30"
+_FORMULA_OR_FILE = r"((0 - )?\(.+\t-?\d+\t|\t0\t(?!0 - |\()[^\t]+)"
+_SUGGESTION = re.compile(rf"\S+\t{_MOMENT}\t{_MOMENT}\t{_FORMULA_OR_FILE}\t[a-z ]+: [^\t]+")
+
+
+def _is_suggestion(cells: list[str]) -> bool:
+    """Whether a row is one of suggested-repairs.csv, or that file's header."""
+    names = [column.name for column in METER_REPAIRS.columns]
+    return cells == names or (len(cells) == len(names) and bool(_SUGGESTION.fullmatch("\t".join(cells))))
+
+
+METER_REPAIRS: Register = Register(
     "meter_repairs",
     "Replaces a location's energy for a time. Give a formula, or a file to trust where files disagree.",
     (
@@ -41,6 +53,7 @@ METER_REPAIRS = Register(
         ),
         Column("reason", Kind.TEXT, "Why, for the auditor"),
     ),
+    is_pasted=_is_suggestion,
 )
 
 
@@ -98,14 +111,24 @@ def _repair(row: Any, start: int, stop: int, known: set[str]) -> Repair:
             raise row_error(row, "two references have no operator between them. Put in +, -, * or /.")
         for reference in expression.references:
             known_location(row, reference, known, "the master or the formulas")
-    details = row.shift_blocks, row.use_file, row.reason, row.source_file, row.source_row
-    return Repair(location, start, stop, expression, *details)
+    return Repair(
+        location,
+        start,
+        stop,
+        expression,
+        row.shift_blocks,
+        row.use_file,
+        row.reason,
+        row.source_file,
+        row.source_row,
+    )
 
 
 def _in_order(at_location: dict[str, list[Repair]], formulas: Formulas) -> list[Repair]:
     def needs(repair: Repair) -> list[Repair]:
         used = formulas.reach(repair.expression.references if repair.expression else ()) - {repair.location}
-        start, stop = repair.start + repair.shift_blocks, repair.stop + repair.shift_blocks
+        start = repair.start + repair.shift_blocks
+        stop = repair.stop + repair.shift_blocks
         others = (other for location in sorted(used) for other in at_location.get(location, ()))
         return [other for other in others if other.start < stop and start < other.stop]
 

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from poc_pipeline.errors import InputError
+from poc_pipeline.errors import MOST_FAULTS_LISTED, Faults, InputError, ManyInputError
 from poc_pipeline.outputs.plain import unguard_formulas
 from poc_pipeline.tabular.marks import FAULT_PATTERN, fault_problem
 from poc_pipeline.tabular.rows import quoted
@@ -35,6 +35,15 @@ def plain_spelling(text: str) -> str:
 
 class CellError(ValueError):
     """What is wrong with a cell, worded to follow its text: "is not a date"."""
+
+
+class BadCellsError(ManyInputError):
+    """The cells of one column that fail a test, with a mask of them."""
+
+    def __init__(self, faults: list[InputError], faulty: np.ndarray) -> None:
+        super().__init__(faults)
+        self.args = (faults, faulty)
+        self.faulty = faulty
 
 
 @dataclass(frozen=True)
@@ -65,20 +74,48 @@ class Cells:
         column = f", column {quoted(self.header)}" if self.header else ""
         return InputError(self.file, f"row {self.row_numbers[position]}{column}", problem)
 
+    def only(self, kept: np.ndarray) -> "Cells":
+        return replace(self, values=self.values.filter(kept), row_numbers=self.row_numbers[kept])
+
+    def blanked(self, emptied: np.ndarray) -> "Cells":
+        return replace(self, values=pc.if_else(emptied, "", self.text))
+
     def refuse(self, faulty: np.ndarray, problem: str) -> None:
-        """Raise for the first faulty cell, if there is one. The problem follows the cell's text."""
+        """Raise for the faulty cells, if there are any. The problem follows each cell's text."""
+        self.refuse_each(faulty, lambda text: f"{quoted(text)} {problem}")
+
+    def refuse_each(self, faulty: np.ndarray, problem_with: Callable[[str], str]) -> None:
+        """As `refuse`, where the whole problem is worded from each cell's text."""
         if faulty.any():
-            position = int(faulty.argmax())
-            raise self.error(position, f"{quoted(self.text[position].as_py())} {problem}")
+            positions = np.flatnonzero(faulty)[: MOST_FAULTS_LISTED + 1].tolist()
+            errors = [self.error(each, problem_with(self.text[each].as_py())) for each in positions]
+            raise BadCellsError(errors, faulty)
+
+    def read_or_list_faults(self, read: Callable[["Cells"], pd.Series], faults: Faults) -> pd.Series | None:
+        """The column as `read` gives it, or else None, with every bad cell added to `faults`.
+
+        A reading stops at its first failed test, so it is tried again without the cells that failed.
+        """
+        cells = self
+        while True:
+            try:
+                values = read(cells)
+            except BadCellsError as error:
+                faults.add(error)
+                if faults.is_full:
+                    return None
+                cells = cells.only(~error.faulty)
+            else:
+                return values if cells is self else None
 
     def distinct(self) -> tuple[pa.Array, np.ndarray]:
         """Each different text, in order of appearance, and each cell's place among them."""
         coded = self.text.dictionary_encode()
-        texts, codes = coded.dictionary, coded.indices.to_numpy()
+        texts = coded.dictionary
+        codes = coded.indices.to_numpy()
         faulty = as_mask(pc.match_substring_regex(texts, FAULT_PATTERN))
         if faulty.any():
-            position = int(faulty[codes].argmax())
-            raise self.error(position, fault_problem(self.text[position].as_py()))
+            self.refuse_each(faulty[codes], fault_problem)
         # ="007" is how exports keep a spreadsheet from dropping zeros.
         return unguard_formulas(pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")), codes
 
@@ -86,11 +123,19 @@ class Cells:
         """Parse each different text once. Blanks, and the words that stand for them, are missing."""
         texts, codes = self.distinct()
         parsed = []
+        problems: dict[int, str] = {}
         for code, text in enumerate(texts.to_pylist()):
             try:
                 parsed.append(None if text.lower() in BLANK_WORDS else parse(text))
             except CellError as problem:
-                self.refuse(codes == code, str(problem))
+                problems[code] = str(problem)
+                if len(problems) > MOST_FAULTS_LISTED:
+                    break
+        if problems:
+            faulty = np.isin(codes, list(problems))
+            written = self.text.dictionary_encode().dictionary
+            by_text = {written[code].as_py(): problem for code, problem in problems.items()}
+            self.refuse_each(faulty, lambda text: f"{quoted(text)} {by_text[text]}")
         return pd.Series(pd.array(parsed, dtype=dtype).take(codes))
 
 
@@ -114,4 +159,5 @@ def _flag(text: str) -> bool:
 
 
 def matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    """A mask of the texts in which the pattern is found, in any case."""
     return as_mask(pc.match_substring_regex(texts, pattern, ignore_case=True))

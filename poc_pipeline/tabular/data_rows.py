@@ -7,6 +7,7 @@ import numpy as np
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.tabular.cells import BLANK_WORDS, matches
+from poc_pipeline.tabular.header_rows import Header
 from poc_pipeline.tabular.numbers import loose_number
 from poc_pipeline.tabular.rows import quoted
 from poc_pipeline.tabular.sheet import Sheet
@@ -24,14 +25,17 @@ _RULE = re.compile(r"[-=_+:─]{3,}")
 _MOST_ROWS_SUMMED = 2_000
 
 
-def data_rows(file: str, sheet: Sheet, header_row: int) -> tuple[np.ndarray, list[str]]:
+def data_rows(file: str, sheet: Sheet, header: Header) -> tuple[np.ndarray, list[str]]:
     """The rows that hold data, and the text of the titles and notes around them."""
-    _refuse_data_above(file, sheet, header_row)
-    titles = [_filled(sheet.row(row)) for row in range(header_row)]
+    _refuse_data_above(file, sheet, header.first_row)
+    titles = [_filled(sheet.row(row)) for row in range(header.first_row)]
     notes = [" ".join(title) for title in titles]
-    is_data = np.arange(len(sheet)) > header_row
-    is_data[_repeats_of(sheet, header_row)] = False
-    if sheet.filled_counts[header_row] > 1:
+    for row in range(header.first_row, header.last_row):
+        notes += [cell for cell in sheet.row(row) if _NOTE.match(cell)]
+    is_data = np.arange(len(sheet)) > header.last_row
+    for header_row in range(header.first_row, header.last_row + 1):
+        is_data[_repeats_of(sheet, header_row)] = False
+    if len(_filled(header.names)) > 1:
         for row in np.flatnonzero(is_data & (sheet.filled_counts == 1)).tolist():
             cells = _filled(sheet.row(row))
             if cells in titles or _NOTE.match(cells[0]):
@@ -49,7 +53,8 @@ def _refuse_data_above(file: str, sheet: Sheet, header_row: int) -> None:
     """Sorting a sheet with its header moves the header down, and the rows above would pass for titles."""
     if header_row == 0 or sheet.row_numbers[header_row] - sheet.row_numbers[header_row - 1] > 1:
         return
-    above, header = sheet.row(header_row - 1), sheet.row(header_row)
+    above = sheet.row(header_row - 1)
+    header = sheet.row(header_row)
     under_headers = [cell for cell, name in zip(above, header, strict=False) if cell and name]
     is_full = len(under_headers) >= max(2, sheet.filled_counts[header_row] / 2)
     if is_full and any(map(_is_figure, under_headers)) and not under_headers[0].endswith(":"):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import partial
 
@@ -22,6 +23,13 @@ _CLOCK = (
 )
 _ZONE = r"(?P<zone>ist|z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)"
 _DAY_AND_CLOCK = re.compile(rf"(?P<day>.+?)(?:,? |t|_| at ){_CLOCK} ?{_ZONE}?")
+_MONTH_WORD = "(?:" + "|".join(sorted(_MONTHS, key=len, reverse=True)) + ")"
+_DATE_IN_TEXT = re.compile(
+    r"(?<![\w/.])(?:\d{4}-\d\d-\d\d|\d\d?[-/. ]\d\d?[-/. ]\d{4}|\d\d?[-/.]\d\d?[-/.]\d\d|\d{8}"
+    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH_WORD}[-/.,' ]*(?:\d\d){{1,2}}"
+    rf"|{_MONTH_WORD}\.? \d\d?(?:st|nd|rd|th)?,? \d{{4}})(?!\d)"
+)
+_LONGEST_TITLE = 1000
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 # 1954 to 2119: wide enough for any contract, and narrow enough that a year or a quantity is no date.
 _EXCEL_SERIALS = range(20_000, 80_000)
@@ -61,6 +69,15 @@ def parse_clock_times(cells: Cells) -> pd.Series:
         return _since_midnight(found)
 
     return cells.parse_each(clock_time, "timedelta64[s]")
+
+
+def dates_in(text: str) -> set[date]:
+    """Each whole date that a title or a sheet's name holds."""
+    dates = set()
+    for written in _DATE_IN_TEXT.findall(text[:_LONGEST_TITLE].lower().replace("_", " ")):
+        with suppress(CellError):
+            dates.add(_checked(_moment, "mm/dd" in text.lower(), written).date())
+    return dates
 
 
 def _moments(cells: Cells, parse: Callable[[str, bool], datetime]) -> pd.Series:
@@ -114,7 +131,8 @@ def _moment(text: str, month_first: bool) -> datetime:
 
 
 def _since_midnight(clock: re.Match[str]) -> timedelta:
-    hour, minute = int(clock["hour"]), int(clock["minute"])
+    hour = int(clock["hour"])
+    minute = int(clock["minute"])
     second = float((clock["second"] or "0").replace(",", "."))
     impossible = minute > 59 or second >= 60 or (clock["half"] and hour > 12)
     if clock["half"]:

@@ -6,17 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import cache
+from typing import NamedTuple
 
-from poc_pipeline.errors import InputError, did_you_mean, listing
+from poc_pipeline.errors import Faults, InputError, did_you_mean, listing
 from poc_pipeline.tabular.grid import Grid
+from poc_pipeline.tabular.header_rows import LEVEL_BREAK
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.titles import power_in_titles, states_a_factor, warn_of_title
 from poc_pipeline.tabular.units import (
     RUPEE_SCALES,
     names_a_unit,
-    rupee_scale,
     split_unit,
     unit_words,
+    units_named,
     words_of,
 )
 
@@ -26,7 +29,6 @@ _TYPO_LIKENESS = 0.84
 _PERIOD_IN_NAME = {"ytc": ["year"], "mtc": ["month"]}
 _KIND_WORDS = {Kind.TEXT: ("{} name", "name of {}", "name of the {}"), Kind.DATE: ("{} date", "date of {}")}
 _ASIDES = re.compile(r"s[lr]?no?|index|label|description|remarks?|notes?|comments?")
-_UNIT_NOTE_WORDS = {"rs", "all", "amount", "amounts", "figures", "values", "are", "unit", *RUPEE_SCALES}
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,20 @@ class Match:
     """A header that gives the whole name, or its unit, goes before one that only suggests it."""
 
 
+class Placed(NamedTuple):
+    """A column's place in a grid, and the power of ten that takes its figures to the column's unit."""
+
+    place: int
+    power: int
+
+
 def header_key(header: str) -> str:
     """A header without its case, spacing and punctuation."""
     return "".join(words_of(header))
 
 
 def unit_of(column: Column) -> str:
+    """The unit that ends a numeric column's name, as words."""
     return " ".join(split_unit(column.name)[1]) if column.kind in _NUMERIC else ""
 
 
@@ -54,23 +64,46 @@ def named_columns(headers: list[str], register: Register) -> dict[str, dict[int,
     found: dict[str, dict[int, Match]] = {}
     spellings = _spellings(register)
     for place, header in enumerate(headers):
-        if match := _meaning(header[:_LONGEST_HEADER], spellings):
-            found.setdefault(match.name, {})[place] = match
+        for wording in _wordings(header[:_LONGEST_HEADER]):
+            if match := _meaning(wording, spellings):
+                found.setdefault(match.name, {})[place] = match
+                break
     return found
 
 
-def match_headers(grid: Grid, register: Register) -> dict[str, tuple[int, int]]:
-    """The place and the power of ten of each column that is there. Anything doubtful is refused."""
+def takes_in_data(headers: list[str], register: Register) -> bool:
+    """Whether a merged header's lower level spoils a name that its top gives, and so is a row of data."""
+    merged = [header for header in headers if LEVEL_BREAK in header]
+    return any(
+        named_columns(header.split(LEVEL_BREAK)[:1], register) and not named_columns([header], register)
+        for header in merged
+    )
+
+
+def _wordings(header: str) -> list[str]:
+    """The ways to read a merged header: "Ratio" over "CT" may be "CT", "Ratio CT" or "CT Ratio"."""
+    levels = header.split(LEVEL_BREAK)
+    if len(levels) == 1:
+        return levels
+    units = [unit for level in levels for unit in units_named(level)]
+    inherited = f" ({' '.join(units)})" if units and not units_named(levels[-1]) else ""
+    return [levels[-1] + inherited, " ".join(levels), " ".join(reversed(levels))]
+
+
+def match_headers(grid: Grid, register: Register, faults: Faults) -> dict[str, Placed]:
+    """Where each column is. One that is missing or doubtful is left out, and added to `faults`."""
     found = named_columns(grid.headers, register)
     taken = {place for matches in found.values() for place in matches}
     spare = [header for place, header in enumerate(grid.headers) if header and place not in taken]
     places = {}
     for column in register.columns:
-        if column.name in found:
-            places[column.name] = _only_match(grid, column, found[column.name])
-        else:
-            _check_absent(grid, column, spare)
-    warn_of_unread(grid, spare, [column.name for column in register.columns if column.name not in found])
+        with faults.gathering():
+            if column.name in found:
+                places[column.name] = _only_match(grid, column, found[column.name])
+            else:
+                _check_absent(grid, column, spare)
+    if not faults.found:
+        warn_of_unread(grid, spare, [column.name for column in register.columns if column.name not in found])
     return places
 
 
@@ -124,14 +157,16 @@ def _power(stated: list[str], column: Column) -> int | None:
     if stated in ([], wanted):
         return 0
     if not wanted:
-        return -2 if stated == ["pct"] else None if names_a_unit(stated) else 0
+        if stated == ["pct"]:
+            return -2
+        return None if names_a_unit(stated) else 0
     per = [word for word in stated if word != "rs" and word not in RUPEE_SCALES]
     if wanted[0] == "rs" and per in ([], wanted[1:], _PERIOD_IN_NAME.get(stem)):
         return sum(RUPEE_SCALES.get(word, 0) for word in stated)
     return None
 
 
-def _only_match(grid: Grid, column: Column, matches: dict[int, Match]) -> tuple[int, int]:
+def _only_match(grid: Grid, column: Column, matches: dict[int, Match]) -> Placed:
     likeliest = [place for place, match in matches.items() if match.is_full] or list(matches)
     usable = [place for place in likeliest if matches[place].power is not None]
     if not usable:
@@ -143,26 +178,13 @@ def _only_match(grid: Grid, column: Column, matches: dict[int, Match]) -> tuple[
         headers = " and ".join(quoted(grid.headers[place]) for place in usable[:5])
         problem = f'{headers} could each be column "{column.name}". Remove or rename all but one.'
         raise InputError(grid.file, grid.header_place, problem)
-    place, power = usable[0], matches[usable[0]].power or 0
-    if unit_of(column).startswith("rs") and not power:
-        power = _power_in_notes(grid, grid.headers[place])
-    return place, power
-
-
-def _power_in_notes(grid: Grid, header: str) -> int:
-    """Accounts often state their unit once, above the table: "(Rs. in crore)"."""
-    scaled = [note for note in grid.notes if rupee_scale(note)]
-    declared = {rupee_scale(note) or 0 for note in scaled if set(unit_words(note)) <= _UNIT_NOTE_WORDS}
-    says_rupees = "rs" in unit_words(header)
-    if not scaled or (says_rupees and not declared):
-        return 0
-    if len(declared) == 1 and not says_rupees:
-        return declared.pop()
-    problem = (
-        f"{quoted(scaled[0])} names a unit that {quoted(header)} does not. "
-        'Put the unit in the header, as in "(Rs crore)", or delete that line.'
-    )
-    raise InputError(grid.file, grid.header_place, problem)
+    header = grid.headers[usable[0]]
+    if column.kind not in _NUMERIC:
+        return Placed(usable[0], 0)
+    power = matches[usable[0]].power or power_in_titles(grid, header, unit_of(column))
+    if not unit_of(column) and any(map(states_a_factor, re.findall(r"[(\[]([^a-z]*\d.*|x.*)", header))):
+        warn_of_title(grid, header)
+    return Placed(usable[0], power)
 
 
 def _check_absent(grid: Grid, column: Column, spare: list[str]) -> None:

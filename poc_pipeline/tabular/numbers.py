@@ -10,14 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from poc_pipeline.tabular.cells import CellError, Cells, matches, plain_spelling
-from poc_pipeline.tabular.units import RUPEE_SCALES, unit_words
+from poc_pipeline.tabular.units import INDIAN_LETTERS, RUPEE_SCALES, unit_words
 
 MAX_WHOLE = 10**17
 
 _NUMBER = re.compile(
-    r"(?P<before>[-+]?) ?(?P<currency>₹|rs\.?|inr)? ?(?P<sign>[-+]?) ?"
+    r"(?P<before>[-+]?) ?(?P<currency>₹|rs\.?|inr|र[ुू]\.?)? ?(?P<sign>[-+]?) ?"
     r"(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d))*)(?P<exponent>e[-+]?\d{1,3})?"
-    r"(?: ?/-)?(?P<after>-?) ?(?P<unit>[a-z%₹][a-z%₹/. ]*)?"
+    rf"(?: ?/-)?(?P<after>-?) ?(?P<unit>[a-z%₹{INDIAN_LETTERS}][a-z%₹/. {INDIAN_LETTERS}]*)?"
 )
 _WHOLE_PART = re.compile(
     r"\d*|[1-9]\d{0,2}(_\d{3})+|[1-9]\d{0,2}(_\d\d)+_\d{3}|[1-9]\d?(_\d\d)*_\d{3}(_\d\d)+_\d{3}"
@@ -97,7 +97,8 @@ def _decimal_mark(cells: Cells) -> str:
         point_row = cells.row_numbers[_proves(texts, ".").argmax()]
         problem = f"has a decimal comma or a misplaced one, but row {point_row} has a decimal point."
         cells.refuse(_proves(texts, ","), f"{problem} Write the whole column in one way.")
-    with_comma, with_point = matches(texts, _EITHER_WAY % ","), matches(texts, _EITHER_WAY % r"\.")
+    with_comma = matches(texts, _EITHER_WAY % ",")
+    with_point = matches(texts, _EITHER_WAY % r"\.")
     unclear = "could have a decimal mark or a thousands mark. Write it with no thousands mark"
     if marks == {","} and cells.separator != ";":
         # Where commas usually group digits, a lone 12,34 is more likely a slip than a change of custom.

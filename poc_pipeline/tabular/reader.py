@@ -1,27 +1,32 @@
 """A register's file as a checked table."""
 
+import logging
+import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from poc_pipeline.errors import InputError, did_you_mean, listing
+from poc_pipeline.errors import Faults, InputError, did_you_mean, listing
 from poc_pipeline.money import PAISE_PER_RUPEE, to_paise
 from poc_pipeline.outputs.plain import value_text, with_dates
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.cells import Cells, matches, parse_flags, parse_text
 from poc_pipeline.tabular.dates import parse_dates, parse_months, parse_times
-from poc_pipeline.tabular.grid import Grid, NoHeaderError, read_grid
-from poc_pipeline.tabular.headers import match_headers, named_columns, unit_of
+from poc_pipeline.tabular.grid import Grid, NoHeaderError, find_grids, only_grid
+from poc_pipeline.tabular.headers import Placed, match_headers, named_columns, takes_in_data, unit_of
+from poc_pipeline.tabular.interpretation import record_grid
 from poc_pipeline.tabular.model import Column, Kind, Register
 from poc_pipeline.tabular.numbers import parse_integers, parse_numbers, parse_paise
 from poc_pipeline.tabular.rows import quoted, row_error
 from poc_pipeline.tabular.sheet import TEXT
 from poc_pipeline.tabular.spelling import fold
-from poc_pipeline.tabular.units import names_a_unit, unit_words
+from poc_pipeline.tabular.units import RUPEE_SCALES, names_a_unit, unit_words
 
 _NUMBER_PARSERS = {Kind.NUMBER: parse_numbers, Kind.INTEGER: parse_integers, Kind.PAISE: parse_paise}
+_UNITS_OF_AMOUNTS = ("mw", "pct", "rs")
 _OTHER_PARSERS = {
     Kind.TEXT: parse_text,
     Kind.DATE: parse_dates,
@@ -32,12 +37,18 @@ _OTHER_PARSERS = {
 
 
 def read_register(source: Source, register: Register) -> pd.DataFrame:
-    """The declared columns, with `source_file` and `source_row` for later messages."""
+    """The declared columns, with `source_file` and `source_row`. One error lists all the file's faults."""
     grid = _find_grid(source, register)
-    places = match_headers(grid, register)
+    faults = Faults(grid.faults)
+    places = match_headers(grid, register, faults)
+    record_grid(grid, _meanings(register, places))
     _refuse_row_of_units(grid, register, places)
-    frame = _frame(grid, register, places)
-    _refuse_repeated_key(frame, register)
+    frame = _frame(grid, register, places, faults)
+    if grid.pasted:
+        frame = _with_pasted_rows(frame, grid, register, faults)
+    with faults.gathering():
+        _refuse_repeated_keys(frame, register)
+    Faults(sorted(faults.found, key=_row_number)).raise_any()
     return frame
 
 
@@ -46,7 +57,7 @@ def read_if_given(source: Source | None, register: Register) -> pd.DataFrame:
 
 
 def empty_register(register: Register) -> pd.DataFrame:
-    return _frame(Grid("", [], [], np.array([], np.int64)), register, {})
+    return _frame(Grid("", [], [], np.array([], np.int64)), register, {}, Faults())
 
 
 def blank_register_csv(register: Register) -> str:
@@ -59,35 +70,62 @@ def _find_grid(source: Source, register: Register) -> Grid:
 
     def is_header(cells: list[str]) -> bool | int:
         named = named_columns(cells, register)
-        if not all(name in named for name in required):
+        if not all(name in named for name in required) or takes_in_data(cells, register):
             return 0
         # A title may name one column, so a row that names only one must be weighed against those below.
         return True if len(named) > 1 else len(named)
 
+    def columns_named(cells: list[str]) -> int:
+        return 0 if takes_in_data(cells, register) else len(named_columns(cells, register))
+
     try:
-        return read_grid(source, is_header, expected)
+        grids = find_grids(source, is_header, expected, register.is_pasted)
     except NoHeaderError:
-        # The row that comes closest lets the message name the column that is missing.
-        return read_grid(source, lambda cells: len(named_columns(cells, register)), expected)
+        # The row that comes closest lets the message name the columns that are missing.
+        grids = find_grids(source, columns_named, expected, register.is_pasted)
+    return only_grid(source, grids)
 
 
-def _refuse_row_of_units(grid: Grid, register: Register, places: dict[str, tuple[int, int]]) -> None:
+def _row_number(fault: InputError) -> int:
+    found = re.search(r"\d+", fault.place or "")
+    return int(found[0]) if found else 0
+
+
+def _meanings(register: Register, places: dict[str, Placed]) -> dict[int, str]:
+    scale_of_power = {power: scale for scale, power in RUPEE_SCALES.items()}
+    meanings = {}
+    for column in register.columns:
+        if column.name in places:
+            place, power = places[column.name]
+            unit = unit_of(column).replace(" ", "/")
+            if power:
+                unit = f"{scale_of_power.get(power, f'1e{power}')} {unit}" if unit else "pct"
+            meanings[place] = f"{column.name}, in {unit}" if unit else column.name
+    return meanings
+
+
+def _refuse_row_of_units(grid: Grid, register: Register, places: dict[str, Placed]) -> None:
+    """Units right below the header are part of it. These are the ones that could not be taken so."""
     for column in register.columns:
         if column.kind in _NUMBER_PARSERS and column.name in places and len(grid):
-            cells = grid.cells(places[column.name][0])
+            cells = grid.cells(places[column.name].place)
             text = str(cells.values[0])
             if names_a_unit(unit_words(text)) and not any(map(str.isdigit, text)):
                 problem = f"{quoted(text)} is a unit on a row of its own. Move the units into the header."
                 raise cells.error(0, problem)
 
 
-def _frame(grid: Grid, register: Register, places: dict[str, tuple[int, int]]) -> pd.DataFrame:
+def _frame(grid: Grid, register: Register, places: dict[str, Placed], faults: Faults) -> pd.DataFrame:
+    """A column with a fault is left out."""
     columns = {}
     for column in register.columns:
         if column.name in places:
             place, power = places[column.name]
-            columns[column.frame_name] = _read_column(grid.cells(place), column, power)
-        else:
+            with faults.gathering():
+                read = partial(_read_column, column=column, power=power)
+                if (values := grid.cells(place).read_or_list_faults(read, faults)) is not None:
+                    columns[column.frame_name] = values
+        elif not (faults.found and column.name in register.key):
             blank = Cells(grid.file, column.name, pa.array([""], TEXT), np.zeros(1, np.int64))
             one = _with_default(_parse(blank, column, 0), column)
             columns[column.frame_name] = one.repeat(len(grid)).reset_index(drop=True)
@@ -96,25 +134,48 @@ def _frame(grid: Grid, register: Register, places: dict[str, tuple[int, int]]) -
     return pd.DataFrame(columns)
 
 
+def _with_pasted_rows(frame: pd.DataFrame, grid: Grid, register: Register, faults: Faults) -> pd.DataFrame:
+    names = [column.name for column in register.columns]
+    rows = {number: cells for number, cells in grid.pasted.items() if cells != names}
+    columns = [pa.array([cells[place] for cells in rows.values()], TEXT) for place in range(len(names))]
+    places = {name: Placed(place, 0) for place, name in enumerate(names)}
+    pasted = _frame(Grid(grid.file, names, columns, np.array(list(rows), np.int64)), register, places, faults)
+    return pd.concat([frame, pasted]).sort_values("source_row", ignore_index=True)
+
+
 def _read_column(cells: Cells, column: Column, power: int) -> pd.Series:
     values = _parse(cells, column, power)
     blank = _is_blank(values, column)
-    if column.required and blank.any():
-        first = int(blank.argmax())
-        written = cells.text[first].as_py()
-        state = f"{quoted(written)} stands for no value" if written else "the cell has no value"
-        raise cells.error(first, f"{state}, and this column needs one. Fill it in.")
+    if column.required:
+        cells.refuse_each(blank, _no_value)
     if column.kind in _NUMBER_PARSERS:
         _check_range(cells, column, values)
-        if column.default and blank.any():
-            problem = f"could mean 0 or the default, {column.default}. Write the number, or leave it empty."
-            cells.refuse(matches(cells.text, "^[-–—]+$"), problem)
+        if blank.any():
+            _check_dashes(cells, column)
     if column.choices and column.kind is Kind.TEXT:
         values = _chosen(cells, column, values)
     return _with_default(values, column)
 
 
+def _no_value(text: str) -> str:
+    state = f"{quoted(text)} stands for no value" if text else "the cell has no value"
+    return f"{state}, and this column needs one. Fill it in."
+
+
+def _check_dashes(cells: Cells, column: Column) -> None:
+    """Accounts write a dash for 0, and other tables write one for a blank."""
+    dashes = matches(cells.text, "^[-–—]+$")
+    if column.default or column.blank_means:
+        meaning = column.blank_means or f"the default, {column.default}"
+        cells.refuse(dashes, f"could mean 0 or {meaning}. Write the number, or leave it empty.")
+    elif column.default is None and dashes.any() and unit_of(column).startswith(_UNITS_OF_AMOUNTS):
+        problem = "a dash is read as blank, here and in any later row. Write 0 where that is meant."
+        logging.getLogger(__name__).warning("%s", cells.error(int(dashes.argmax()), problem))
+
+
 def _parse(cells: Cells, column: Column, power: int) -> pd.Series:
+    if column.parse and not power:
+        return column.parse(cells)
     if column.kind in _NUMBER_PARSERS:
         return _NUMBER_PARSERS[column.kind](cells, unit_of(column), power)
     return _OTHER_PARSERS[column.kind](cells)
@@ -150,23 +211,23 @@ def _check_range(cells: Cells, column: Column, values: pd.Series) -> None:
 def _chosen(cells: Cells, column: Column, values: pd.Series) -> pd.Series:
     choices = {"": "", "-": ""} | {fold(choice): str(choice) for choice in column.choices}
     chosen = {text: choices.get(fold(text)) for text in values.unique()}
-    for text, choice in chosen.items():
-        if choice is None or (column.required and not choice):
-            advice = did_you_mean(text, column.choices)
-            cells.refuse((values == text).to_numpy(), f"is not one of {listing(column.choices)}.{advice}")
+    unknown = [text for text, choice in chosen.items() if choice is None or (column.required and not choice)]
+
+    def problem_with(text: str) -> str:
+        return f"{quoted(text)} is not one of {listing(column.choices)}.{did_you_mean(text, column.choices)}"
+
+    cells.refuse_each(values.isin(unknown).to_numpy(), problem_with)
     return values.map(chosen).astype("str")
 
 
-def _refuse_repeated_key(frame: pd.DataFrame, register: Register) -> None:
+def _refuse_repeated_keys(frame: pd.DataFrame, register: Register) -> None:
     key = [column for column in register.columns if {column.name, column.frame_name} & set(register.key)]
-    if not key:
+    if not key or any(column.frame_name not in frame for column in key):
         return
     compared = pd.DataFrame({column.name: _identities(frame[column.frame_name], column) for column in key})
-    repeated = compared.duplicated().to_numpy()
-    if repeated.any():
-        second = int(repeated.argmax())
-        first = int((compared == compared.iloc[second]).all(axis="columns").to_numpy().argmax())
-        raise _repeat_error(frame.iloc[[second]], key, frame["source_row"].iloc[first])
+    if len(repeats := np.flatnonzero(compared.duplicated())):
+        first_rows = frame["source_row"].groupby([compared[name] for name in compared]).transform("first")
+        Faults(_repeat_error(frame.iloc[[each]], key, first_rows[each]) for each in repeats).raise_any()
 
 
 def _identities(values: pd.Series, column: Column) -> np.ndarray:

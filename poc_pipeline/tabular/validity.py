@@ -5,14 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from poc_pipeline.errors import Faults
 from poc_pipeline.tabular.rows import row_error
 
 
 def refuse_rows(frame: pd.DataFrame, faulty: pd.Series, problem: Callable[[Any], str]) -> None:
-    """Raise for the first faulty row, if there is one."""
+    """Raise for the faulty rows, if there are any."""
     if faulty.any():
-        row = next(frame[faulty.to_numpy()].itertuples())
-        raise row_error(row, problem(row))
+        rows = frame[faulty.to_numpy()].itertuples()
+        Faults(row_error(row, problem(row)) for row in rows).raise_any()
 
 
 def refuse_reversed(frame: pd.DataFrame, first: str, last: str) -> None:

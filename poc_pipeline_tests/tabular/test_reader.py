@@ -1,5 +1,6 @@
 import contextlib
 import io
+import pickle
 
 import pandas as pd
 import pytest
@@ -42,13 +43,74 @@ SAVED_AS = {
     "wordy headers": "Name of the buyer,LTA in MW,YTC (Rs crore p.a.)\n" + IN_CRORE,
     "joined headers": "Buyer,LtaMW,ytcRsCrore\n" + IN_CRORE,
     "unit above": "(Rs. in crore)\nBuyer,LTA,YTC\n" + IN_CRORE,
+    "units on a row below": "buyer,lta,ytc\n,MW,(Rs crore)\n" + IN_CRORE,
+    "merged header": "Buyer,Granted,Charges (Rs crore)\n,LTA,YTC\n" + IN_CRORE,
+    "hindi unit above": "(₹ करोड़ में)\nBuyer,LTA,YTC\n" + IN_CRORE,
+    "hindi unit, composed": "(राशि करो\u095c रुपये में)\nBuyer,LTA,YTC\n" + IN_CRORE,
+    "hindi unit in the header": "Buyer,LTA (मेगावाट),YTC (लाख रु.)\nGoa,100.5,200\nTotal Énergies Ltd,200,50\n",
+    "hindi unit in cells": HEADER + "Goa,100.5,2 करोड़\nTotal Énergies Ltd,200,रु. 5000 हज़ार\n",
     "extra columns": "No,buyer,lta,ytc,Buyer address\n1,Goa,100.5,2e7,x\n2,Total Énergies Ltd,200,5e6,\n",
 }
 
 
 @pytest.mark.parametrize("way", SAVED_AS)
-def test_however_it_is_saved(way):
+def test_however_it_is_saved(way, caplog):
     assert read(SAVED_AS[way]).iloc[:, :4].to_numpy().tolist() == EXPECTED
+    assert not caplog.text or way == "extra columns"
+
+
+@pytest.mark.parametrize(
+    "title", ["(Rs. in hundreds)", "Figures in tonnes", "All values x 1000", "(రూ. లక్షలలో)", "Rs per month"]
+)
+def test_a_title_that_could_change_the_figures_is_named_in_a_warning(title, caplog):
+    assert read(f"{title}\nbuyer,lta,ytc\n{GOA}").ytc_paise.tolist() == [2 * 10**9]
+    assert f'"{title}" is not applied' in caplog.text
+
+
+@pytest.mark.parametrize("title", ["Plants above 500 kW", "Contracts in force in 2019", "2 x 1000 MW units"])
+def test_an_ordinary_title_passes_in_silence(title, caplog):
+    assert read(f"{title}\nbuyer,lta,ytc\n{GOA}").lta_mw.tolist() == [100.5]
+    assert not caplog.text
+
+
+def test_figures_with_no_header_and_a_dash_for_an_amount_get_warnings(caplog):
+    read("buyer,,lta,ytc\nGoa,5,1,2\n")
+    assert "column 2, which has figures but no header" in caplog.text
+    assert read("id,own_mw\na,-\n", one_column(Kind.NUMBER, "own_mw")).own_mw.isna().all()
+    assert 'row 2, column "own_mw": a dash is read as blank' in caplog.text
+
+
+def test_one_error_lists_every_fault_in_the_order_of_the_rows():
+    rows = ["Goa,1O,,", "Bihar,-1,31-04-2019,", "Assam,,,soon", "Kerala,1", "GOA,#REF!,,later", "Delhi,x,,"]
+    lines = refusal("\n".join(["buyer,lta_mw,start,kind", *rows])).splitlines()
+    expected = [
+        'row 1: column "ytc_rs" is missing',
+        'row 2, column "lta_mw": "1O" is not a number',
+        'row 3, column "lta_mw": "-1" is below 0',
+        'row 3, column "start": "31-04-2019" is not a date',
+        'row 4, column "lta_mw": the cell has no value',
+        'row 4, column "kind": "soon" is not one of',
+        "row 5: the header has 4 columns",
+        'row 6, column "lta_mw": the cell holds the spreadsheet error',
+        'row 6, column "kind": "later" is not one of',
+        'row 6: buyer "GOA" is also in row 2',
+        'row 7, column "lta_mw": "x" is not a number',
+    ]
+    for line, words in zip(lines, expected, strict=True):
+        assert line.startswith(f"contracts.csv, {words}")
+
+
+def test_the_list_of_faults_has_a_cap_and_crosses_processes():
+    with pytest.raises(InputError) as caught:
+        read(HEADER + "".join(f"B{row},x{row},1\n" for row in range(5_000)))
+    lines = str(pickle.loads(pickle.dumps(caught.value))).splitlines()
+    assert len(lines) == 101
+    assert lines[-1].startswith("These are the first 100 faults")
+
+
+def test_a_first_row_of_text_is_not_taken_for_a_level_of_the_header():
+    names = Register("r", "", tuple(Column(name, Kind.TEXT, required=False) for name in ("a", "b", "c")))
+    assert read("a,b,c\nx,,\ny,z,z\n", names).a.tolist() == ["x", "y"]
 
 
 REFUSED = {
@@ -70,7 +132,11 @@ REFUSED = {
     HEADER + '"Goa,1,2\n' + ENERGIES: "row 2: a quotation mark",
     CLEAN + "Bihar,1O,5\n": 'row 4, column "lta_mw": "1O" is not a number',
     CLEAN + "Bihar,,5\n": 'row 4, column "lta_mw": the cell has no value',
-    HEADER + ",MW,(Rs crore)\n" + GOA: "a unit on a row of its own",
+    "(in kW)\nbuyer,lta,ytc\n": '"(in kW)" names a unit that "lta" does not',
+    "Contracts,,(Rs crore),\n,buyer,lta,ytc\n,Goa,1,2\n": "names a unit",
+    "Charges in USD\nbuyer,lta,ytc\n": "names a unit",
+    "(₹ लाख में)\nbuyer,lta,ytc_rs\n": "names a unit",
+    HEADER + "\n,MW,(Rs crore)\n" + GOA: "a unit on a row of its own",
     CLEAN + "Bihar,N/A,5\n": '"N/A" stands for no value',
     GOA + HEADER + ENERGIES: "row 1: this row looks like data, but is above the header",
     "buyer\tlta_mw\tytc_rs\nGoa\t1.250\t7,5\n": '"1.250" could have a decimal mark or a thousands mark',

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from poc_pipeline.errors import InputError
+from poc_pipeline.errors import Faults, InputError
 from poc_pipeline.meters.blocks import day_of
 from poc_pipeline.meters.raw.archives import unzipped
 from poc_pipeline.meters.raw.days import MeterDays
@@ -15,7 +15,7 @@ from poc_pipeline.meters.raw.table import TABLE_SUFFIXES, read_table
 from poc_pipeline.meters.raw.text import read_text
 from poc_pipeline.sources import Source
 
-Reader = Callable[[Source], MeterDays]
+Reader = Callable[[Source], MeterDays | list[MeterDays]]
 
 _READER_OF_SUFFIX: dict[str, Reader] = {".npc": read_text, ".npd": read_text, ".mwh": read_processed_day}
 _READER_OF_SUFFIX |= dict.fromkeys(TABLE_SUFFIXES, read_table)
@@ -37,12 +37,19 @@ class Received:
 
 
 def read_meter_files(sources: Iterable[Source]) -> Received:
+    """One error lists every file that cannot be read."""
     received = Received()
+    faults = Faults()
     for source in _unpacked(sources):
-        if reader := _reader_of(source):
-            received.batches.append(reader(source))
-        else:
-            received.passed_over.append(source.name)
+        with faults.gathering():
+            if reader := _reader_of(source):
+                read = reader(source)
+                received.batches += read if isinstance(read, list) else [read]
+            else:
+                received.passed_over.append(source.name)
+        if faults.is_full:
+            break
+    faults.raise_any()
     return received
 
 

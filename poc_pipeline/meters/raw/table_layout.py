@@ -1,165 +1,197 @@
-"""Which columns of a table of readings hold the meter, the time and the value."""
+"""Which columns of a table of readings hold the meter, the time and the value, and in what unit."""
 
+import re
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, TIMEZONE
+from poc_pipeline.meters.raw.table_headers import Heading, has_blank_corner, heading_of, role_of
 from poc_pipeline.tabular.cells import matches, parse_text
-from poc_pipeline.tabular.dates import parse_clock_times, parse_dates, parse_times
 from poc_pipeline.tabular.grid import Grid
-from poc_pipeline.tabular.headers import header_key, warn_of_unread
-from poc_pipeline.tabular.numbers import parse_integers
+from poc_pipeline.tabular.headers import warn_of_unread
+from poc_pipeline.tabular.interpretation import record_grid
 from poc_pipeline.tabular.rows import quoted
+from poc_pipeline.tabular.titles import may_change_figures, warn_of_title
+from poc_pipeline.tabular.units import rival_units, units_named
 
-_SPELLINGS = {
-    "time": "time timestamp datetime dateandtime blockstart start starttime intervalstart from",
-    "end": "blockend end endtime intervalend to",
-    "date": "date day",
-    "block": "block blockno blocknumber timeblock",
-    "meter": "meter meterno meternumber meterid meterserial meterserialno serial",
-    "location": "location locationid locid",
-    "wh": "value wh valuewh energy energywh reading readingwh secondarywh",
-    "mwh": "mwh valuemwh energymwh",
-    "frequency": "frequency frequencyhz freq freqhz hz",
-    "flags": "flags",
-    "unit": "unit units uom",
-    "ignored": "sno slno srno serialno index week weekday remark remarks note notes total",
-}
-_ROLE_OF = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_FIVE_MINUTES = BLOCK / 3
+_UNIT_NAMES = {"wh": "Wh", "mwh": "MWh"}
+_ENERGY_AND_POWER_UNITS = {"wh", "mw", *rival_units("wh"), *rival_units("mw")}
+_ROWS_SAMPLED = 50
+_SERIAL = re.compile(r"\b[A-Z]{2}[-_ ]\d{4}[-_ ][A-Z]\b")
+_NAMED_METER = re.compile(
+    r"\b(?:METER|SERIAL)(?: (?:SERIAL|NO|NUMBER|ID)\b\.?)*[ :#=-]+((?=\S*\d)[A-Z0-9][\w/-]{3,})"
+)
+_CHANGES_READINGS = re.compile(r"\b(primary|cumulative|utc|gmt)\b", re.IGNORECASE)
+_NEEDS = "It needs meter and wh, or location and mwh, or a column for each meter."
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The places of one meter's values, by direction: net, import or export."""
+
+    meter: str
+    places: dict[str, int]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Places of columns. A table with no `name` column is wide, with a column of `values` for each meter."""
+    """A long table names each row's meter in `name_column`. A wide one has `channels` for each meter."""
 
     roles: dict[str, int]
-    name: int | None
-    values: list[int]
-    in_mwh: bool = False
-
-    @property
-    def flags(self) -> int | None:
-        return self.roles.get("flags")
-
-    @property
-    def frequency(self) -> int | None:
-        return self.roles.get("frequency")
-
-    def start_times(self, grid: Grid, rows: np.ndarray, meters: np.ndarray) -> pd.Series:
-        """When the block of each entry starts, given the entries' rows and meters."""
-        role = next(role for role in ("time", "end", "block", "date") if role in self.roles)
-        cells = grid.cells(self.roles[role])
-        times = self._times(grid, role, rows, meters)
-        has_value = np.bincount(rows, minlength=len(grid)) > 0
-        cells.refuse(has_value & times.isna().to_numpy(), "gives no time for this row's readings.")
-        cells.refuse(
-            has_value & ~times.dt.year.between(1970, 2099).to_numpy(), "is too far from the present."
-        )
-        off_grid = has_value & (times != times.dt.floor(_FIVE_MINUTES)).to_numpy()
-        cells.refuse(off_grid, "does not start a block of 15 or 5 minutes.")
-        times = times.take(rows).reset_index(drop=True)
-        if problem := _doubt_about(pd.DatetimeIndex(times.unique())):
-            raise InputError(grid.file, grid.header_place, problem)
-        if role == "end":
-            days = (times - _FIVE_MINUTES).dt.normalize().factorize()[0]
-            is_short = in_five_minutes(meters, days, times.dt.minute.to_numpy() % 15 > 0)
-            times -= np.where(is_short, 5, 15).astype("timedelta64[m]")
-        return times
-
-    def _times(self, grid: Grid, role: str, rows: np.ndarray, meters: np.ndarray) -> pd.Series:
-        cells = grid.cells(self.roles[role])
-        if role == "date" or "date" not in self.roles or matches(cells.text[:50], r"\d[-/]\w+[-/]\d").any():
-            return parse_times(cells)
-        midnights = parse_dates(grid.cells(self.roles["date"])).dt.tz_localize(TIMEZONE)
-        if role != "block":
-            return midnights + parse_clock_times(cells)
-        numbers = parse_integers(cells).astype(float)
-        cells.refuse(((numbers < 1) | (numbers > 288)).to_numpy(), "is not a block from 1 to 96, or to 288.")
-        if not numbers.max() > BLOCKS_PER_DAY:
-            return midnights + (numbers - 1) * BLOCK
-        doubtful = rows[_may_count_quarter_hours(numbers.take(rows), midnights.take(rows), meters)]
-        cells.refuse(
-            np.isin(np.arange(len(grid)), doubtful),
-            "may be a block of 15 minutes, though others here run past 96 and so are of 5. "
-            "Give times in place of numbers, or a file for each length of block.",
-        )
-        return midnights + (numbers - 1) * _FIVE_MINUTES
-
-
-def in_five_minutes(meters: np.ndarray, days: np.ndarray, is_off_quarter: np.ndarray) -> np.ndarray:
-    """For each entry, whether its meter kept 5-minute blocks that day. A lone entry follows its meter."""
-    if not is_off_quarter.any():
-        return is_off_quarter
-    meter_days = pd.factorize(meters * (int(days.max()) + 1) + days)[0]
-    is_alone = np.bincount(meter_days)[meter_days] == 1
-    that_day = np.bincount(meter_days, is_off_quarter)[meter_days] > 0
-    return that_day | (is_alone & np.isin(meters, meters[is_off_quarter]))
-
-
-def _may_count_quarter_hours(numbers: pd.Series, days: pd.Series, meters: np.ndarray) -> np.ndarray:
-    """A meter that never passes 96, or stops just there on any day but that of its download."""
-    entries = pd.DataFrame({"number": numbers.array, "day": days.array, "meter": meters})
-    of_meter = entries.groupby("meter")[["number", "day"]].transform("max")
-    day_ends_at = entries.groupby(["meter", "day"], dropna=False)["number"].transform("max")
-    stops_there = (day_ends_at == BLOCKS_PER_DAY) & (entries["day"] < of_meter["day"])
-    return ((of_meter["number"] <= BLOCKS_PER_DAY) | stops_there).to_numpy()
-
-
-def _doubt_about(times: pd.DatetimeIndex) -> str | None:
-    if len(times) > 2 and not (times.minute % 30).any():
-        return "no time is at a quarter past or a quarter to. Give blocks of 15 or 5 minutes."
-    if times.day.nunique() == 1 < times.month.nunique():
-        return "the dates are whole months apart, so they seem to have the month first. Write the day first."
-    return None
-
-
-def _role(header: str) -> str | None:
-    key = header_key(header[:200])
-    return _ROLE_OF.get(key) or _ROLE_OF.get(key.removesuffix("ist"))
-
-
-def is_header(cells: list[str]) -> int:
-    """How many columns a row names, if one is the time. A title such as "Date, 1 April" names fewer."""
-    roles = [_role(cell) for cell in cells if cell]
-    if len(roles) < 2 or not {"time", "end", "date"}.intersection(roles):
-        return 0
-    return len(roles) + len(set(roles) - {None})
+    name_column: int | None
+    channels: list[Channels]
+    unit: str
 
 
 def layout_of(grid: Grid) -> Layout:
+    """Work out a table's layout, and warn of each column and title that plays no part in it."""
+    roles = _roles(grid)
+    headings = {
+        place: heading_of(header)
+        for place, header in enumerate(grid.headers)
+        if header and not role_of(header) and place not in roles.values()
+    }
+    energies = {place: each for place, each in headings.items() if not each.is_other_quantity}
+    nameless = {place: each for place, each in energies.items() if each.says_energy and not each.name}
+    if roles.keys() & {"meter", "location"}:
+        layout = _long(grid, roles, nameless)
+    elif nameless and not any(each.has_serial for each in energies.values()):
+        chosen = _in_one_unit(nameless, "wh")
+        layout = Layout(
+            roles, None, [_channels(grid, _meter_in_title(grid), chosen)], _unit(grid, roles, chosen)
+        )
+    else:
+        layout = _wide(grid, roles, {place: each for place, each in energies.items() if each.name})
+    meanings = {place: role for role, place in roles.items()}
+    for channels in layout.channels:
+        for direction, place in channels.places.items():
+            meanings[place] = f"{channels.meter} {direction} energy, in {_UNIT_NAMES[layout.unit]}".strip()
+    record_grid(grid, meanings)
+    absent = [role for role in ("frequency", "flags", "unit") if role not in roles]
+    warn_of_unread(grid, [grid.headers[place] for place in headings if place not in meanings], absent)
+    for title in grid.notes:
+        if may_change_figures(title) or (layout.unit == "wh" and _CHANGES_READINGS.search(title)):
+            warn_of_title(grid, title)
+    return layout
+
+
+def _roles(grid: Grid) -> dict[str, int]:
     roles: dict[str, int] = {}
-    for column, header in enumerate(grid.headers):
-        role = _role(header)
-        if role and role != "ignored" and roles.setdefault(role, column) != column:
-            both = f"{quoted(grid.headers[roles[role]])} and {quoted(header)}"
-            raise InputError(grid.file, grid.header_place, f"{both} mean the same. Remove one.")
-    others = [column for column, header in enumerate(grid.headers) if header and not _role(header)]
-    if "wh" in roles and "meter" in roles:
-        return _long(grid, Layout(roles, roles["meter"], [roles["wh"]]), others)
-    if "mwh" in roles and ("location" in roles or "meter" in roles):
-        name = roles.get("location", roles.get("meter"))
-        return _long(grid, Layout(roles, name, [roles["mwh"]], in_mwh=True), others)
-    if others and not roles.keys() & {"meter", "location", "wh", "mwh", "unit"}:
-        return Layout(roles, None, others)
-    there = listing([quoted(header) for header in grid.headers if header])
-    problem = (
-        f"the header has {there}. It needs meter and wh, or location and mwh, or a column for each meter."
-    )
-    raise InputError(grid.file, grid.header_place, problem)
+    for place, header in enumerate(grid.headers):
+        role = role_of(header)
+        if role == "block" and _holds(grid, place, r"\d:\d\d|\d{4} ?- ?\d{4}"):
+            if any(role_of(other) == "time" for other in grid.headers):
+                continue
+            role = "time"
+        if role and role != "ignored" and roles.setdefault(role, place) != place:
+            raise _same_meaning(grid, roles[role], place)
+    if has_blank_corner(grid.headers) and not roles.keys() & {"time", "end", "block", "date"}:
+        has_two = len(grid.headers) > 2 and not grid.headers[1] and _holds(grid, 1, r"\d:\d\d")
+        roles |= {"date": 0, "time": 1} if has_two else {"time": 0}
+    return roles
 
 
-def _long(grid: Grid, layout: Layout, others: list[int]) -> Layout:
-    if "unit" in layout.roles:
-        cells, unit = grid.cells(layout.roles["unit"]), "MWh" if layout.in_mwh else "Wh"
+def _holds(grid: Grid, place: int, pattern: str) -> bool:
+    return bool(matches(grid.cells(place).text[:_ROWS_SAMPLED], pattern).any())
+
+
+def _long(grid: Grid, roles: dict[str, int], values: dict[int, Heading]) -> Layout:
+    values = _in_one_unit(values, "wh" if "meter" in roles else "mwh")
+    if not values or {each.unit for each in values.values()} - {"", *_UNIT_NAMES}:
+        raise _no_layout(grid)
+    unit = _unit(grid, roles, values)
+    name_column = roles.get("meter") if unit == "wh" else roles.get("location", roles.get("meter"))
+    if name_column is None:
+        raise _no_layout(grid)
+    return Layout(roles, name_column, [_channels(grid, "", values)], unit)
+
+
+def _wide(grid: Grid, roles: dict[str, int], values: dict[int, Heading]) -> Layout:
+    if not values or "unit" in roles:
+        raise _no_layout(grid)
+    if len(_meters_in_titles(grid)) == 1 and not any(each.has_serial for each in values.values()):
+        headers = listing([quoted(grid.headers[place]) for place in values])
+        problem = f'{headers} seem to be the channels of one meter. Head its net energy "Wh".'
+        raise InputError(grid.file, grid.header_place, problem)
+    one_way: dict[str, dict[int, Heading]] = {
+        each.name: {} for each in values.values() if each.direction != "net"
+    }
+    channels = []
+    for place, heading in values.items():
+        if heading.name in one_way:
+            one_way[heading.name][place] = heading
+        else:
+            channels.append(Channels(heading.name, {"net": place}))
+    channels += [_channels(grid, meter, headings) for meter, headings in one_way.items()]
+    return Layout(roles, None, channels, _unit(grid, roles, values))
+
+
+def _in_one_unit(values: dict[int, Heading], preferred: str) -> dict[int, Heading]:
+    """Where a table gives the same energy in several units, the columns in the one that suits it best."""
+    for units in ((preferred, "") if preferred == "wh" else (preferred,), ("mwh",), ("wh", "")):
+        if chosen := {place: each for place, each in values.items() if each.unit in units}:
+            return chosen
+    return values
+
+
+def _channels(grid: Grid, meter: str, headings: dict[int, Heading]) -> Channels:
+    places: dict[str, int] = {}
+    for place, heading in headings.items():
+        if places.setdefault(heading.direction, place) != place:
+            raise _same_meaning(grid, places[heading.direction], place)
+    return Channels(meter, places)
+
+
+def _unit(grid: Grid, roles: dict[str, int], values: dict[int, Heading]) -> str:
+    """The headers decide. Failing them a title or the sheet's name does, and otherwise the values are Wh."""
+    units = {each.unit for each in values.values()} - {""}
+    source = "the header"
+    titles = {
+        title: named
+        for title in (*grid.notes, grid.sheet_name)
+        if (named := _ENERGY_AND_POWER_UNITS.intersection(units_named(title)))
+    }
+    if not units and titles:
+        units = set().union(*titles.values())
+        source = listing([quoted(title) for title in titles])
+    if units - {"wh"} and units != {"mwh"}:
+        problem = f"the values are in {' and '.join(sorted(units))}, by {source}."
+        raise InputError(grid.file, grid.header_place, f"{problem} Give all as secondary Wh, or all as MWh.")
+    unit = units.pop() if units else "wh"
+    for title, named in titles.items():
+        if unit not in named:
+            warn_of_title(grid, title)
+    if "unit" in roles:
+        cells = grid.cells(roles["unit"])
         cells.refuse(
-            ~parse_text(cells).str.lower().isin(["", unit.lower()]).to_numpy(),
-            f"is not {unit}, which {quoted(grid.headers[layout.values[0]])} holds. "
+            ~parse_text(cells).str.lower().isin(["", unit]).to_numpy(),
+            f"is not {_UNIT_NAMES[unit]}, which {quoted(grid.headers[next(iter(values))])} holds. "
             'Give secondary Wh under "wh", or MWh under "mwh".',
         )
-    absent = [role for role in ("frequency", "flags", "unit") if role not in layout.roles]
-    warn_of_unread(grid, [grid.headers[column] for column in others], absent)
-    return layout
+    return unit
+
+
+def _meters_in_titles(grid: Grid) -> set[str]:
+    titles = [title.upper() for title in (*grid.notes, grid.sheet_name)]
+    serials = {re.sub("[_ ]", "-", serial) for title in titles for serial in _SERIAL.findall(title)}
+    return serials or {name for title in titles for name in _NAMED_METER.findall(title)}
+
+
+def _meter_in_title(grid: Grid) -> str:
+    meters = _meters_in_titles(grid)
+    if len(meters) != 1:
+        problem = (
+            "these columns are the channels of one meter, but no title says which. "
+            f'Add a line such as "Meter NP-0001-A" above them. {_NEEDS}'
+        )
+        raise InputError(grid.file, grid.header_place, problem)
+    return meters.pop()
+
+
+def _same_meaning(grid: Grid, first: int, second: int) -> InputError:
+    both = f"{quoted(grid.headers[first])} and {quoted(grid.headers[second])}"
+    return InputError(grid.file, grid.header_place, f"{both} mean the same. Remove one.")
+
+
+def _no_layout(grid: Grid) -> InputError:
+    there = listing([quoted(header) for header in grid.headers if header])
+    return InputError(grid.file, grid.header_place, f"the header has {there}. {_NEEDS}")

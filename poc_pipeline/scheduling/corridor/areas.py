@@ -1,7 +1,7 @@
 """Nested areas, their limits in each block, and the limits that a transaction crosses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -32,14 +32,18 @@ def optional_mw(name: str, description: str, *aliases: str) -> Column:
     return Column(name, Kind.NUMBER, description, False, aliases, minimum=0, maximum=MAX_MW)
 
 
+def _limit_mw(name: str, description: str) -> Column:
+    return replace(optional_mw(name, description), blank_means="no limit")
+
+
 AREAS = Register(
     "corridor_areas",
     "Bid areas and their transfer capability. Where several rows hold for a block, the narrowest wins.",
     (
         Column("area", Kind.TEXT, "A region, group, state, station or cross-border link."),
         Column("parent", Kind.TEXT, "The area that holds it. Blank at the top.", False, ("parent_area",)),
-        optional_mw("import_ttc_mw", "Total transfer capability inward. Blank is no limit."),
-        optional_mw("export_ttc_mw", "Total transfer capability outward. Blank is no limit."),
+        _limit_mw("import_ttc_mw", "Total transfer capability inward. Blank is no limit."),
+        _limit_mw("export_ttc_mw", "Total transfer capability outward. Blank is no limit."),
         optional_mw(
             "trm_mw", "The reliability margin, kept back in each direction.", "reliability_margin_mw"
         ),
