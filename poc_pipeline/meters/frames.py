@@ -92,6 +92,11 @@ def _readings(frame: pd.DataFrame, name: str, value: str, days: np.ndarray) -> R
     return readings
 
 
+def energy_from_frame(frame: pd.DataFrame, days: np.ndarray) -> Readings:
+    """The MWh of `energy_frame` as an array again."""
+    return _readings(frame, "location", "mwh", days)
+
+
 def energy_frame(energy: LocationEnergy, wanted_blocks: np.ndarray | bool = True) -> pd.DataFrame:
     """A row for each location and block that has data."""
     cells = _Cells(~np.isnan(energy.mwh) & wanted_blocks)

@@ -123,7 +123,7 @@ def findings_table(files: LooseFiles, tolerances: Tolerances, note: Note) -> pd.
     buses = buses_from(read_if_given(files.buses, METER_BUSES), energy.metering.formulas)
     span = int(energy.blocks[0]), int(energy.blocks[-1]) + 1
     accounts = accounts_between(read_if_given(files.accounts, ACCOUNTS), *span)
-    return examine(energy, wanted, buses, accounts, tolerances)
+    return examine(energy, wanted, buses, accounts, tolerances).findings
 
 
 def computed_energy(

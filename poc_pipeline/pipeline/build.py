@@ -31,7 +31,7 @@ class Inputs(Protocol):
 
     store: Store
 
-    def revision(self, step: Declaration, period: Period) -> Manifest | None: ...
+    def revision(self, step: Declaration, period: Period, even_stale: bool = False) -> Manifest | None: ...
     def files(self, step: Declaration, query: Query) -> tuple[InputFile, ...]: ...
     def source(self, file: InputFile) -> Source: ...
     def parameter(self, step: Declaration, name: str, day: date) -> ParameterRead: ...
@@ -191,7 +191,8 @@ class Build:
         assert maker.name in {need.asset for need in self.step.needs}, f"{self.step.name} needs {maker.name}"
         assert period.cadence is maker.cadence, f"{table} is kept by {maker.cadence}"
         if (maker.name, period) not in self._manifests:
-            manifest = self._manifests[maker.name, period] = self._inputs.revision(maker, period)
+            advisory = any(need.advisory for need in self.step.needs if need.asset == maker.name)
+            manifest = self._manifests[maker.name, period] = self._inputs.revision(maker, period, advisory)
             self.reads.upstream[maker.name, period.start] = Upstream(
                 asset=maker.name,
                 period=period.start,

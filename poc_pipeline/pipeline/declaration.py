@@ -17,12 +17,14 @@ class Need:
 
     A `feedback` need reads earlier periods of an asset that lies downstream. Dagster refuses such a
     loop, so it is left off the graph; manifests record it like any other.
+    An `advisory` one is only compared with, so the step reads it as it stands, even when it is stale.
     """
 
     asset: str
     first_offset: int = 0
     last_offset: int = 0
     feedback: bool = False
+    advisory: bool = False
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,9 @@ class LiveInputs:
         self._excerpts = ExcerptJudge(root.path)
         self._standings: dict[tuple[str, Period], Standing] = {}
 
-    def revision(self, step: Declaration, period: Period) -> Manifest | None:
+    def revision(self, step: Declaration, period: Period, even_stale: bool = False) -> Manifest | None:
+        if even_stale:
+            return self.store.current(step.name, period.start)
         standing = self.standing(step, period)
         if standing.state == "stale":
             raise StaleError(step.name, period, standing.reason)
@@ -216,7 +218,7 @@ class RecordedInputs:
         self._revisions = {(each.asset, each.period): each.revision for each in manifest.upstream}
         self._parameters = {(read.name, read.day): read for read in manifest.parameters}
 
-    def revision(self, step: Declaration, period: Period) -> Manifest | None:
+    def revision(self, step: Declaration, period: Period, even_stale: bool = False) -> Manifest | None:
         revision = self._revisions.get((step.name, period.start))
         return self.store.manifest(step.name, period.start, revision) if revision else None
 

@@ -1,25 +1,27 @@
 """The week's losses, meter findings and repairs, as a page and a workbook."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.meters.blocks import runs
+from poc_pipeline.meters.blocks import block_number, blocks_from_column, runs
+from poc_pipeline.meters.checks.curves import Role
 from poc_pipeline.meters.checks.findings import suggested_repairs
 from poc_pipeline.meters.origins import STAND_INS
 from poc_pipeline.outputs.html import render
 from poc_pipeline.outputs.tables import csv_text
 from poc_pipeline.outputs.workbook import workbook_bytes
-from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.periods import BLOCKS_PER_HOUR, Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.publications.plots import Line, Plot
 from poc_pipeline.publications.publication import Files, Publication
 
 _MOST_ROWS_ON_THE_PAGE = 300
+_WITNESS_STYLES = ("main", "second", "third")
 _REPAIR_COLUMNS = [
     "location",
     "start",
@@ -31,21 +33,6 @@ _REPAIR_COLUMNS = [
     "uses",
     "reason",
 ]
-
-
-@dataclass(frozen=True)
-class Curve:
-    """A region's block losses, as per cent of the plot's height from its top.
-
-    The page draws these itself, since a charting library would add 4 MB to every week's page.
-    """
-
-    region: str
-    loss_pct: float
-    heights: list[float]
-    loss_height: float
-    ticks: list[tuple[float, float]]
-    estimated: list[slice]
 
 
 def render_weekly(root: DataRoot, week: Period) -> Files:
@@ -68,10 +55,10 @@ def render_weekly(root: DataRoot, week: Period) -> Files:
         root,
         week,
         losses,
-        tables.get("Findings"),
+        findings,
         standings,
         losses=tables["Weekly losses"],
-        curves=[_curve(row, blocks) for row in tables["Weekly losses"].itertuples()],
+        loss_plots=_loss_plots(tables["Weekly losses"], blocks),
         repairs=_shown_repairs(repairs),
     )
     about = {
@@ -87,7 +74,7 @@ def render_weekly(root: DataRoot, week: Period) -> Files:
 def render_meter_checks(root: DataRoot, week: Period) -> Files:
     revision = Revision.required(root.store, "meter_findings", week)
     findings = revision.table()
-    page = _page(root, week, revision, findings, _standings(root, week, "meter_findings"), losses=None)
+    page = _page(root, week, revision, revision, _standings(root, week, "meter_findings"), losses=None)
     return {"meter-checks.html": page, "suggested-repairs.csv": csv_text(suggested_repairs(findings))}
 
 
@@ -101,10 +88,11 @@ def _page(
     root: DataRoot,
     week: Period,
     revision: Revision,
-    findings: pd.DataFrame | None,
+    checks: Revision | None,
     standings: dict[str, str],
     **context: Any,
 ) -> str:
+    findings = checks.table() if checks else None
     return render(
         "poc_pipeline.publications",
         "weekly.html",
@@ -114,24 +102,51 @@ def _page(
         revision=revision.manifest.revision,
         stale={asset: reason for asset, reason in standings.items() if reason},
         findings=None if findings is None else _shown_findings(findings),
+        suspect_plots=_suspect_plots(checks, week) if checks else [],
         stopping=0 if findings is None else int(findings.stops_week.sum()),
         most_rows=_MOST_ROWS_ON_THE_PAGE,
         **context,
     )
 
 
-def _curve(week: Any, blocks: pd.DataFrame) -> Curve:
-    own = blocks[blocks.region == week.region]
-    low, high = own.loss_pct.min(), own.loss_pct.max()
-    step = next((step for step in (0.25, 0.5, 1, 2, 5, 10, 25) if high - low <= 4 * step), (high - low) / 4)
-    ticks = np.arange(np.floor(low / step), np.floor(high / step) + 2) * step
+def _loss_plots(losses: pd.DataFrame, blocks: pd.DataFrame) -> list[Plot]:
+    plots = []
+    for week in losses.itertuples():
+        own = blocks[blocks.region == week.region]
+        lines = [
+            Line("", "mean", np.full(len(own), week.loss_pct)),
+            Line("", "main", own.loss_pct.to_numpy()),
+        ]
+        estimated = list(runs(own.is_estimated.to_numpy()))
+        plots.append(Plot(week.region, f"{week.loss_pct:.2f}%", "%", lines, estimated))
+    return plots
 
-    def height(loss_pct: Any) -> Any:
-        return np.round(100 * (ticks[-1] - loss_pct) / (ticks[-1] - ticks[0]), 1).tolist()
 
-    labelled = list(zip(ticks.round(2).tolist(), height(ticks), strict=True))
-    estimated = list(runs(own.is_estimated.to_numpy()))
-    return Curve(week.region, week.loss_pct, height(own.loss_pct), height(week.loss_pct), labelled, estimated)
+def _suspect_plots(revision: Revision, week: Period) -> list[Plot]:
+    """In average MW, which is how engineers know a feeder."""
+    findings = revision.table().set_index("rank")
+    first_block = block_number(week.start_time)
+    plots = []
+    for (rank, location), curves in revision.table("suspect_curves").groupby(
+        ["rank", "location"], sort=False
+    ):
+        lines = []
+        witness_styles = iter(_WITNESS_STYLES)
+        for (role, label), curve in curves.groupby(["role", "label"], sort=False):
+            mw = np.full(week.block_count, np.nan)
+            mw[blocks_from_column(curve.block_start) - first_block] = curve.mwh * BLOCKS_PER_HOUR
+            if role == Role.WITNESS:
+                lines.append(Line(f"By {label}", next(witness_styles), mw))
+            elif role == Role.EARLIER_WEEK:
+                lines.append(Line("Earlier weeks", "earlier", mw))
+            else:
+                lines.append(Line("As read", "suspect", mw))
+        finding = findings.loc[rank]
+        blocks = slice(block_number(finding.start) - first_block, block_number(finding.end) - first_block)
+        plots.append(
+            Plot(location, f"Finding {rank}: {_in_words(finding.cause)}. In MW.", "", lines, [blocks])
+        )
+    return plots
 
 
 def _shown_findings(findings: pd.DataFrame) -> pd.DataFrame:
@@ -156,7 +171,7 @@ def _shown_repairs(repairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_words(name: str) -> str:
-    return name.replace("_", " ").capitalize().replace(" ct ", " CT ")
+    return name.replace("_", " ").capitalize().replace(" ct ", " CT ").replace("Pt ", "PT ")
 
 
 def _when(rows: pd.DataFrame) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from poc_pipeline.meters.checks.evidence import Evidence
 from poc_pipeline.meters.checks.findings import Cause, Finding, Remedy
-from poc_pipeline.meters.checks.hypotheses import Hypothesis, hypotheses
+from poc_pipeline.meters.checks.hypotheses import Hypothesis, hypotheses, low_voltage_note
 from poc_pipeline.meters.checks.registers import register_excess
 from poc_pipeline.meters.checks.relations import CheckRelation, RegionRelation, Relation
 from poc_pipeline.meters.checks.substitutes import substitute
@@ -17,7 +17,8 @@ from poc_pipeline.meters.checks.substitutes import substitute
 _MOST_TRIALS = 5_000
 _MOST_ROUNDS = 10
 # A change in a relation's variance, in squared tolerances, that counts as evidence.
-_CLEAR_FACTOR, _NOTICEABLE_VARIANCE = 4, 1e-3
+_CLEAR_FACTOR = 4
+_NOTICEABLE_VARIANCE = 1e-3
 # The share of a relation's broken blocks that a correction may leave broken.
 _LEFT_BROKEN = 0.05
 _MUCH_OF_A_REGION = 0.3
@@ -71,13 +72,14 @@ def _leading_verdicts(evidence: Evidence, broken: list[Relation]) -> Iterator[li
             break
         tried += len(relation.terms)
         balance = evidence.balance(relation)
-        strain, excess_mwh = relation.strain(balance), relation.excess(balance)
-        for location in relation.terms:
+        is_broken = np.abs(relation.strain(balance)) > 1
+        excess_mwh = relation.excess(balance)
+        for location, weight in relation.terms.items():
             if location in judged:
                 continue
+            target = evidence.mwh(location) - excess_mwh / weight
             trials = (
-                _judge(evidence, each, strains)
-                for each in hypotheses(evidence, relation, location, strain, excess_mwh)
+                _judge(evidence, each, strains) for each in hypotheses(evidence, location, target, is_broken)
             )
             if verdicts := [verdict for verdict in trials if verdict]:
                 judged.add(location)
@@ -115,7 +117,10 @@ def _judge(
 ) -> _Verdict | None:
     """None if the correction mends nothing, or spoils a relation that held."""
     mends: list[Relation] = []
-    location, variances, support, is_whole_story = hypothesis.location, [], 0, True
+    variances = []
+    location = hypothesis.location
+    support = 0
+    is_whole_story = True
     for relation in evidence.relations_of[location]:
         if relation not in strains:
             strains[relation] = evidence.strain(relation)
@@ -123,7 +128,8 @@ def _judge(
         known = ~np.isnan(after + strains[relation])
         if not known.any():
             continue
-        before, after = strains[relation][known], after[known]
+        before = strains[relation][known]
+        after = after[known]
         if not evidence.breaks(before):
             # Two faults can hide each other in a region's loss, so closer witnesses outweigh it.
             can_clear = (is_whole_story and len(mends) < 2) or not isinstance(relation, RegionRelation)
@@ -141,6 +147,7 @@ def _judge(
     support += bool(
         (np.abs(register_excess(evidence, location, evidence.mwh(location))[hypothesis.mask]) > 1).any()
     )
+    support += evidence.had_low_voltage(location, hypothesis.mask)
     variance = np.inf if hypothesis.is_last_resort else float(np.mean(variances))
     return _Verdict(hypothesis, tuple(mends), len(mends) + support, variance)
 
@@ -150,9 +157,11 @@ def _accept(evidence: Evidence, group: list[_Verdict]) -> Finding:
     stake_mwh = float(np.nansum(np.abs(first.mwh - evidence.mwh(first.location))))
     if len(group) > 1 or _is_guess(evidence, group[0]):
         return _doubtful(evidence, group, stake_mwh)
-    mask, remedy = first.mask, first.remedy
-    if first.cause is Cause.CLOCK_SHIFT:
-        # A shift cannot reach past the ends of the week, and a check meter can.
+    mask = first.mask
+    remedy = first.remedy
+    if first.cause in (Cause.CLOCK_SHIFT, Cause.PT_FUSE_FAILURE):
+        # A check meter is better than a shift, which cannot reach past the ends of the week, and than
+        # a factor that holds only while the three phases are balanced.
         stand_in = substitute(evidence, first.location, mask)
         if stand_in and isinstance(stand_in.relation, CheckRelation):
             remedy = Remedy(stand_in.formula)
@@ -163,24 +172,32 @@ def _accept(evidence: Evidence, group: list[_Verdict]) -> Finding:
     else:
         evidence.correct(first.location, first.mask, first.mwh)
     witnesses = " and ".join(relation.name for relation in group[0].mends)
-    return Finding(
-        first.cause, (first.location,), mask, stake_mwh, f"{first.detail} This shows in {witnesses}.", remedy
-    )
+    detail = f"{first.detail}{low_voltage_note(evidence, first)} This shows in {witnesses}."
+    return Finding(first.cause, (first.location,), mask, stake_mwh, detail, remedy)
 
 
 def _is_guess(evidence: Evidence, verdict: _Verdict) -> bool:
     """A region's loss gives the ratio only of a meter that carries much of the region's energy."""
-    if not verdict.is_loose or verdict.hypothesis.cause is not Cause.WRONG_CT_RATIO:
+    hypothesis = verdict.hypothesis
+    if not verdict.is_loose or hypothesis.cause not in (Cause.WRONG_CT_RATIO, Cause.PT_FUSE_FAILURE):
+        return False
+    if evidence.had_low_voltage(hypothesis.location, hypothesis.mask):
         return False
     throughput_mwh = np.nansum(evidence.balance(verdict.mends[0]).throughput)
-    return bool(np.nansum(np.abs(verdict.hypothesis.mwh)) < _MUCH_OF_A_REGION * throughput_mwh)
+    return bool(np.nansum(np.abs(hypothesis.mwh)) < _MUCH_OF_A_REGION * throughput_mwh)
 
 
 def _doubtful(evidence: Evidence, group: list[_Verdict], stake_mwh: float) -> Finding:
     rivals = [verdict.hypothesis for verdict in sorted(group, key=lambda verdict: verdict.variance)]
-    cause, opening, cases = rivals[0].cause, "The readings cannot tell which is wrong.", []
+    cause = rivals[0].cause
+    opening = "The readings cannot tell which is wrong."
+    cases = []
+    if any(rival.cause is Cause.PT_FUSE_FAILURE for rival in rivals):
+        rivals.sort(key=lambda rival: rival.cause is not Cause.PT_FUSE_FAILURE)
+        cause = Cause.PT_FUSE_FAILURE
     if group[0].is_loose and (len(group) == 1 or len({rival.cause for rival in rivals}) > 1):
-        cause, opening = Cause.LOSS_JUMP, f"Only {group[0].mends[0].name} shows this, so the cause is unsure."
+        cause = Cause.LOSS_JUMP
+        opening = f"Only {group[0].mends[0].name} shows this, so the cause is unsure."
     for rival in rivals:
         shift = f", shift_blocks {rival.remedy.shift_blocks}" if rival.remedy.shift_blocks else ""
         repair = f" Repair: {rival.remedy.formula}{shift}." if rival.remedy else ""

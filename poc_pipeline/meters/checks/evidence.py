@@ -18,6 +18,7 @@ from poc_pipeline.meters.checks.relations import (
 )
 from poc_pipeline.meters.checks.tolerances import Tolerances
 from poc_pipeline.meters.energy import LocationEnergy
+from poc_pipeline.meters.flags import Flag
 from poc_pipeline.meters.master import Installation
 from poc_pipeline.meters.pairs import Pair
 
@@ -37,7 +38,9 @@ class Evidence:
         tolerances: Tolerances,
     ) -> None:
         """Takes the energy as metered and repaired, and completes it."""
-        self.energy, self.wanted, self.tolerances = energy, wanted, tolerances
+        self.energy = energy
+        self.wanted = wanted
+        self.tolerances = tolerances
         named = [*buses, *(account.location for account in accounts)]
         self._sums = opened_out(named, energy.metering.formulas, energy.repaired)
         energy.evaluate({term for location in named for term in self._sums[location]})
@@ -46,6 +49,8 @@ class Evidence:
         energy.complete(wanted=wanted)
         self._stand_ins: dict[str, np.ndarray] = {}
         self._region_balances: dict[Relation, Balance] = {}
+        # What earlier weeks suggest for each region that has any.
+        self.expected_loss_mwh: dict[Relation, np.ndarray] = {}
         self.local: list[Relation] = [*map(self._pair_relation, pairs), *map(self._bus_relation, buses)]
         self.regions = list(self._region_relations(accounts))
         self.relations_of: dict[str, list[Relation]] = defaultdict(list)
@@ -54,6 +59,7 @@ class Evidence:
                 self.relations_of[location].append(relation)
 
     def mwh(self, location: str) -> np.ndarray:
+        """What a location itself read, with NaN where that is missing or has been set aside."""
         return self._observed[self.energy.row_of[location]]
 
     def all_mwh(self) -> np.ndarray:
@@ -63,12 +69,17 @@ class Evidence:
         blocks = self.energy.blocks[mask]
         return self.energy.metering.master.installed(location, int(blocks[0]), int(blocks[-1]) + 1)
 
+    def had_low_voltage(self, location: str, mask: np.ndarray) -> bool:
+        """Whether the meter's own * marks most of these blocks, and few others."""
+        starred = self.energy.series(location).flags & Flag.STAR.bits > 0
+        return bool((starred & mask).sum() > (starred | mask).sum() / 2)
+
     def correct(self, location: str, mask: np.ndarray, mwh: np.ndarray) -> None:
         self.set_aside(location, mask, mwh)
         self.mwh(location)[mask] = mwh[mask]
 
     def set_aside(self, location: str, mask: np.ndarray, stand_in: np.ndarray | float = np.nan) -> None:
-        self._stand_ins[location] = np.where(mask, stand_in, self._best(location))
+        self._stand_ins[location] = np.where(mask, stand_in, self.best_mwh(location))
         self.mwh(location)[mask] = np.nan
         for relation in self.relations_of[location]:
             self._region_balances.pop(relation, None)
@@ -79,16 +90,16 @@ class Evidence:
                 relation.terms, self._observed[[self.energy.row_of[name] for name in relation.terms]]
             )
         if relation not in self._region_balances:
-            values = np.array([self._best(location) for location in relation.terms])
+            values = np.array([self.best_mwh(location) for location in relation.terms])
             self._region_balances[relation] = _balance(relation.terms, np.where(self.wanted, values, np.nan))
         return self._region_balances[relation]
 
     def balance_if(self, relation: Relation, location: str, mwh: np.ndarray) -> Balance:
         """The balance if one location had read otherwise."""
-        old = self._best(location) if isinstance(relation, RegionRelation) else self.mwh(location)
+        old = self.best_mwh(location) if isinstance(relation, RegionRelation) else self.mwh(location)
         if not np.isnan(old).any():
             return self.balance(relation).replacing(relation.terms[location], old, mwh)
-        read = self._best if isinstance(relation, RegionRelation) else self.mwh
+        read = self.best_mwh if isinstance(relation, RegionRelation) else self.mwh
         return _balance(
             relation.terms, np.array([mwh if name == location else read(name) for name in relation.terms])
         )
@@ -102,7 +113,8 @@ class Evidence:
             np.count_nonzero(size > 1) >= self.tolerances.least_blocks or (size > _GROSS_STRAIN).any()
         )
 
-    def _best(self, location: str) -> np.ndarray:
+    def best_mwh(self, location: str) -> np.ndarray:
+        """What a location read, with any stand-in or correction."""
         return self._stand_ins.get(location, self.energy.mwh[self.energy.row_of[location]])
 
     def _floor_mwh(self, terms: Terms) -> float:
@@ -114,11 +126,12 @@ class Evidence:
 
     def _pair_relation(self, pair: Pair) -> Relation:
         terms = {pair.location: 1.0, pair.partner: -1.0 * pair.sign}
-        common = terms, self._floor_mwh(terms), self.tolerances.check_meter_pct / 100
+        floor_mwh = self._floor_mwh(terms)
+        tolerance = self.tolerances.check_meter_pct / 100
         if pair.is_line:
             name = f"the line from {pair.location} to {pair.partner}"
-            return LineRelation(name, *common, pair, self.tolerances.line_loss_pct / 100)
-        return CheckRelation(f"the pair {pair.location} and {pair.partner}", *common)
+            return LineRelation(name, terms, floor_mwh, tolerance, pair, self.tolerances.line_loss_pct / 100)
+        return CheckRelation(f"the pair {pair.location} and {pair.partner}", terms, floor_mwh, tolerance)
 
     def _bus_relation(self, bus: str) -> Relation:
         terms = self._sums[bus]
@@ -133,7 +146,7 @@ class Evidence:
             fixed_mwh, injection_mwh = np.zeros((2, len(self.wanted)))
             for account in own:
                 is_open = account.open_in(self.energy.blocks)
-                mwh = np.where(is_open, account.sign * self._best(account.location), 0.0)
+                mwh = np.where(is_open, account.sign * self.best_mwh(account.location), 0.0)
                 injection_mwh += np.nan_to_num(np.abs(mwh)) / 2
                 if is_open.all():
                     add_terms(terms, self._sums[account.location], account.sign)
@@ -141,15 +154,25 @@ class Evidence:
                     fixed_mwh += mwh
             if terms := {name: weight for name, weight in terms.items() if weight}:
                 throughput_mwh = (
-                    sum(abs(weight) * np.nansum(np.abs(self._best(name))) for name, weight in terms.items())
+                    sum(
+                        abs(weight) * np.nansum(np.abs(self.best_mwh(name))) for name, weight in terms.items()
+                    )
                     / 2
                 )
                 share = (
                     injection_mwh.sum() / throughput_mwh if throughput_mwh and injection_mwh.any() else 1.0
                 )
-                jump, usual = self.tolerances.loss_jump_points / 100, self.tolerances.usual_loss_pct / 100
+                jump = self.tolerances.loss_jump_points / 100
+                usual = self.tolerances.usual_loss_pct / 100
                 yield RegionRelation(
-                    f"the loss of {region}", terms, self._floor_mwh(terms), jump, usual, fixed_mwh, share
+                    f"the loss of {region}",
+                    terms,
+                    self._floor_mwh(terms),
+                    jump,
+                    region,
+                    usual,
+                    fixed_mwh,
+                    share,
                 )
 
 

@@ -3,21 +3,33 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from poc_pipeline.meters.accounts import Account, needed_blocks
 from poc_pipeline.meters.checks import flat, receipt
+from poc_pipeline.meters.checks.curves import curves_frame
 from poc_pipeline.meters.checks.diagnosis import diagnose
+from poc_pipeline.meters.checks.earlier_weeks import NO_HISTORY, History
 from poc_pipeline.meters.checks.evidence import Evidence
-from poc_pipeline.meters.checks.findings import NO_REMEDY, Cause, Finding, Remedy, extent, findings_frame
+from poc_pipeline.meters.checks.findings import (
+    NO_REMEDY,
+    Cause,
+    Finding,
+    Remedy,
+    extent,
+    findings_frame,
+    in_order_of_urgency,
+)
 from poc_pipeline.meters.checks.registers import register_mismatches
 from poc_pipeline.meters.checks.relations import Relation
 from poc_pipeline.meters.checks.small_shifts import tighten_if_shifted
 from poc_pipeline.meters.checks.substitutes import substitute
 from poc_pipeline.meters.checks.tolerances import Tolerances
 from poc_pipeline.meters.checks.unexplained import unexplained
+from poc_pipeline.meters.checks.unwitnessed import against_earlier_weeks
 from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.meters.gaps import root_gaps
 from poc_pipeline.meters.pairs import pairs_by_description
@@ -26,13 +38,19 @@ from poc_pipeline.meters.pairs import pairs_by_description
 _NEVER_SUBSTITUTED = (Cause.UNDEFINED, Cause.LOSS_JUMP)
 
 
+class Examination(NamedTuple):
+    findings: pd.DataFrame
+    curves: pd.DataFrame
+
+
 def examine(
     energy: LocationEnergy,
     wanted: np.ndarray,
     buses: Sequence[str],
     accounts: Sequence[Account],
     tolerances: Tolerances,
-) -> pd.DataFrame:
+    history: History = NO_HISTORY,
+) -> Examination:
     """The ranked findings, from the energy as metered and repaired. Without accounts, all formulas count."""
     metering = energy.metering
     pairs = metering.pairs or pairs_by_description(metering.master)
@@ -48,6 +66,9 @@ def examine(
     findings += _from_relations(evidence, evidence.local)
     for finding in findings:
         _substitute(evidence, finding)
+    for finding in against_earlier_weeks(evidence, history):
+        _substitute(evidence, finding)
+        findings.append(finding)
     for finding in _from_relations(evidence, evidence.regions):
         _substitute(evidence, finding)
         findings.append(finding)
@@ -64,7 +85,8 @@ def examine(
             (gaps[name] & finding.mask).any() for name in finding.locations if name in gaps
         )
         finding.affects_loss = finding.cause is Cause.LOSS_JUMP or not in_loss.isdisjoint(finding.locations)
-    return findings_frame(findings, energy.blocks)
+    ranked = in_order_of_urgency(findings)
+    return Examination(findings_frame(ranked, energy.blocks), curves_frame(ranked, evidence, history))
 
 
 def _from_relations(evidence: Evidence, relations: Sequence[Relation]) -> list[Finding]:
@@ -76,7 +98,8 @@ def _substitute(evidence: Evidence, finding: Finding) -> None:
     """Where the faulty location is known and has no correction of its own, its neighbours can stand in."""
     if finding.remedy or len(finding.locations) != 1 or finding.cause in _NEVER_SUBSTITUTED:
         return
-    (location,), mask = finding.locations, finding.mask
+    (location,) = finding.locations
+    mask = finding.mask
     if np.isnan(evidence.mwh(location)[mask]).all() and (
         stand_in := substitute(evidence, location, extent(mask))
     ):
@@ -92,7 +115,8 @@ def _drop_clashing_remedies(findings: list[Finding]) -> None:
     repaired: dict[str, np.ndarray] = {}
     relied_on: dict[str, np.ndarray] = {}
     for finding in (finding for finding in findings if finding.remedy):
-        (location,), span = finding.locations, extent(finding.mask)
+        (location,) = finding.locations
+        span = extent(finding.mask)
         others = set(re.findall(r"\((.+?)\)", finding.remedy.formula)) - {location}
         clash = repaired.get(location, False) | (relied_on.get(location, False) if others else False)
         if (span & clash).any():

@@ -1,6 +1,6 @@
 """What a check reports, and the ranked table of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ class Cause(StrEnum):
     ZERO_RUN = "zero_run"
     REVERSED_POLARITY = "reversed_polarity"
     WRONG_CT_RATIO = "wrong_ct_ratio"
+    PT_FUSE_FAILURE = "pt_fuse_failure"
     CLOCK_SHIFT = "clock_shift"
     CHECK_METER_DIFFERS = "check_meter_differs"
     LINE_ENDS_DIFFER = "line_ends_differ"
@@ -57,6 +58,8 @@ class Finding:
     meters: tuple[str, ...] = ()
     stops_week: bool = False
     affects_loss: bool = False
+    # What each location should have read, where only the region as a whole can tell.
+    expected_mwh: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def extent(mask: np.ndarray) -> np.ndarray:
@@ -66,17 +69,21 @@ def extent(mask: np.ndarray) -> np.ndarray:
 
 def stretches(mask: np.ndarray) -> list[np.ndarray]:
     """A mask for each unbroken stretch, so that each can have its own repair; or one, if they are many."""
-    found, columns = list(runs(mask)), np.arange(len(mask))
+    found = list(runs(mask))
+    columns = np.arange(len(mask))
     if len(found) > _MOST_STRETCHES:
         return [mask]
     return [(run.start <= columns) & (columns < run.stop) for run in found]
 
 
-def findings_frame(findings: list[Finding], blocks: np.ndarray) -> pd.DataFrame:
+def in_order_of_urgency(findings: list[Finding]) -> list[Finding]:
     """First what stops the week, then by the energy at stake."""
-    ranked = sorted(
+    return sorted(
         findings, key=lambda each: (not each.stops_week, -np.nan_to_num(each.mwh_at_stake), each.locations)
     )
+
+
+def findings_frame(ranked: list[Finding], blocks: np.ndarray) -> pd.DataFrame:
     ends = np.array([blocks[finding.mask][[0, -1]] for finding in ranked], np.int64).reshape(-1, 2)
     return pd.DataFrame(
         {

@@ -91,5 +91,11 @@ def _would_show(
         return False
     if not isinstance(relation, RegionRelation) or np.isnan(usual_mwh):
         return True
+    if relation in evidence.expected_loss_mwh:
+        # Had the power flowed unmetered, the loss would be out by as much.
+        loss_mwh = evidence.balance(relation).total + relation.fixed_mwh
+        excess_mwh = (loss_mwh - evidence.expected_loss_mwh[relation])[mask]
+        if abs(np.nanmean(excess_mwh)) < abs(relation.terms[location]) * usual_mwh / 2:
+            return True
     in_use = np.where(mask, usual_mwh, evidence.mwh(location))
     return evidence.breaks(relation.strain(evidence.balance_if(relation, location, in_use))[mask])

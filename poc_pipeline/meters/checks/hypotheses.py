@@ -1,4 +1,4 @@
-"""The ways in which one meter could be wrong, each fitted to what a relation says it should have read."""
+"""The ways in which one meter could be wrong, each fitted to a target: what it should have read."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,34 +9,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from poc_pipeline.meters.checks.evidence import Evidence
 from poc_pipeline.meters.checks.findings import NO_REMEDY, Cause, Remedy, extent
 from poc_pipeline.meters.checks.flat import flat_blocks
-from poc_pipeline.meters.checks.relations import Relation
 from poc_pipeline.meters.checks.substitutes import formula_text
 
-_USUAL_CT_RATIOS = np.array(
+_USUAL_CT_RATIOS = np.concatenate(
     [
-        50,
-        100,
-        150,
-        200,
-        250,
-        300,
-        400,
-        500,
-        600,
-        750,
-        800,
-        1000,
-        1200,
-        1250,
-        1500,
-        1600,
-        2000,
-        2400,
-        2500,
-        3000,
-        4000,
+        [50, 100, 150, 200, 250, 300, 400, 500, 600, 750, 800],
+        [1000, 1200, 1250, 1500, 1600, 2000, 2400, 2500, 3000, 4000],
     ]
 )
+# A meter on three phases loses a third of its reading with each fuse of its PT.
+_FUSES_OF_FACTOR = {
+    1.5: "two thirds, as when one PT fuse of the three has failed",
+    3.0: "one third, as when two PT fuses of the three have failed",
+}
+_NEAR_A_FUSE_FACTOR = 0.03
 _USUAL_FACTORS = np.array([1.2, 1.25, 1.5, 2, 2.5, 3, 4, 5, 10])
 _NEAR_A_USUAL_RATIO = 0.02
 _LARGEST_FACTOR = 100
@@ -58,11 +44,10 @@ class Hypothesis:
 
 
 def hypotheses(
-    evidence: Evidence, relation: Relation, location: str, strain: np.ndarray, excess_mwh: np.ndarray
+    evidence: Evidence, location: str, target: np.ndarray, broken: np.ndarray
 ) -> Iterator[Hypothesis]:
     """The simplest first: each kind of fault over the whole time, then over the broken stretch alone."""
-    mwh, broken = evidence.mwh(location), np.abs(strain) > 1
-    target = mwh - excess_mwh / relation.terms[location]
+    mwh = evidence.mwh(location)
     window = extent(broken) & ~np.isnan(target)
     if not window.any():
         return
@@ -81,6 +66,13 @@ def hypotheses(
             yield _shifted(location, mwh, mask, shift)
         if 1 / _LARGEST_FACTOR < abs(factor) < _LARGEST_FACTOR:
             yield from _wrong_ratios(evidence, location, mask, factor)
+
+
+def low_voltage_note(evidence: Evidence, hypothesis: Hypothesis) -> str:
+    """A sentence with its leading space, if the meter's own markers bear the hypothesis out."""
+    if evidence.had_low_voltage(hypothesis.location, hypothesis.mask):
+        return " The meter marked these blocks with *, for low voltage."
+    return ""
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:
@@ -115,7 +107,15 @@ def _wrong_ratios(evidence: Evidence, location: str, mask: np.ndarray, factor: f
     usual = np.concatenate([_USUAL_CT_RATIOS / ct_ratio, _USUAL_FACTORS, 1 / _USUAL_FACTORS])
     nearest = np.copysign(usual[np.abs(usual / abs(factor) - 1).argmin()], factor)
     is_near = abs(nearest / factor - 1) < _NEAR_A_USUAL_RATIO
-    for each in (nearest, round(factor, 5))[not is_near :]:
+    for fuse_factor, fuses in _FUSES_OF_FACTOR.items():
+        if abs(factor / fuse_factor - 1) < _NEAR_A_FUSE_FACTOR:
+            detail = f"It reads {fuses}."
+            if not evidence.had_low_voltage(location, mask):
+                detail += (
+                    f" A CT ratio of {fuse_factor * ct_ratio:,.6g}, not {ct_ratio:,.6g}, would look the same."
+                )
+            yield _scaled(Cause.PT_FUSE_FAILURE, location, evidence.mwh(location), mask, fuse_factor, detail)
+    for each in [nearest, round(factor, 5)] if is_near else [round(factor, 5)]:
         detail = f"It reads as if the CT ratio were {abs(each) * ct_ratio:,.6g}, not {ct_ratio:,.6g}"
         detail += ", and with the opposite sign." if each < 0 else "."
         yield _scaled(Cause.WRONG_CT_RATIO, location, evidence.mwh(location), mask, each, detail)

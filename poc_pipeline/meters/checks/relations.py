@@ -63,11 +63,13 @@ class Relation:
 
 
 class BusRelation(Relation):
-    cause, looseness = Cause.BUS_IMBALANCE, 1
+    cause = Cause.BUS_IMBALANCE
+    looseness = 1
 
 
 class CheckRelation(Relation):
-    cause, looseness = Cause.CHECK_METER_DIFFERS, 0
+    cause = Cause.CHECK_METER_DIFFERS
+    looseness = 0
 
 
 @dataclass(eq=False)
@@ -77,13 +79,15 @@ class LineRelation(Relation):
     pair: Pair
     most_loss: float
 
-    cause, looseness = Cause.LINE_ENDS_DIFFER, 2
+    cause = Cause.LINE_ENDS_DIFFER
+    looseness = 2
 
     def excess(self, balance: Balance) -> np.ndarray:
         return balance.total - self.pair.loss_fraction * balance.throughput
 
     def _usual_strain(self, balance: Balance) -> np.ndarray:
-        middle, half_width = (self.most_loss - self.tolerance) / 2, (self.most_loss + self.tolerance) / 2
+        middle = (self.most_loss - self.tolerance) / 2
+        half_width = (self.most_loss + self.tolerance) / 2
         return (balance.total - middle * balance.throughput) / self._allowed(half_width, balance)
 
 
@@ -91,13 +95,15 @@ class LineRelation(Relation):
 class RegionRelation(Relation):
     """The sum is the region's loss, which should stay near its median, and that near the usual loss."""
 
+    region: str
     usual_loss: float
     # What accounts that are open for only part of the time add to the sum.
     fixed_mwh: np.ndarray
     # Injection over throughput: below 1 where an account nets many meters.
     injection_share: float = 1.0
 
-    cause, looseness = Cause.LOSS_JUMP, 3
+    cause = Cause.LOSS_JUMP
+    looseness = 3
 
     def loss(self, balance: Balance) -> np.ndarray:
         return (balance.total + self.fixed_mwh) / (self.injection_share * balance.throughput + _TINY_MWH)

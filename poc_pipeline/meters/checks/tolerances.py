@@ -24,6 +24,7 @@ class Tolerances:
     flat_blocks: int
     loss_jump_points: float
     usual_loss_pct: float
+    loss_shift_points: float
 
 
 def tolerances_with(changes: Sequence[str]) -> Tolerances:

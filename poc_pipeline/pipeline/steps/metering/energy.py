@@ -6,14 +6,15 @@ import pandas as pd
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.meters.accounts import ACCOUNTS, KINDS, needed_blocks
-from poc_pipeline.meters.blocks import blocks_in
+from poc_pipeline.meters.blocks import blocks_in, days_in
 from poc_pipeline.meters.energy import LocationEnergy
-from poc_pipeline.meters.frames import accounts_frame, energy_frame, origins_frame
+from poc_pipeline.meters.frames import accounts_frame, energy_frame, energy_from_frame, origins_frame
 from poc_pipeline.meters.gaps import require
 from poc_pipeline.meters.missing import MISSING_WEEKS, missing_accounts, rows_of
 from poc_pipeline.meters.origins import Basis
 from poc_pipeline.meters.provenance import Trace, trace_block
-from poc_pipeline.periods import TIMEZONE, Cadence
+from poc_pipeline.meters.readings import Readings
+from poc_pipeline.periods import TIMEZONE, Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.excerpts import excerpt
 from poc_pipeline.pipeline.revision import Revision
@@ -21,6 +22,7 @@ from poc_pipeline.pipeline.step import Change, Frames, step
 from poc_pipeline.pipeline.steps.metering.readings import BLOCK_START, FLAGS, stored_data
 from poc_pipeline.pipeline.steps.metering.registers import (
     LATER_METERS,
+    MASTER_MISREAD,
     METERING_REGISTERS,
     accounts_of,
     metering_of,
@@ -78,7 +80,7 @@ ACCOUNT_ENERGY = Table(
     tables=[LOCATION_ENERGY, LOCATION_ORIGINS],
     needs=["meter_readings"],
     registers=[*METERING_REGISTERS, MISSING_WEEKS],
-    changes=[LATER_METERS],
+    changes=[LATER_METERS, MASTER_MISREAD],
 )
 def location_energy(build: Build) -> Frames:
     """Readings × ratios, then repairs, fall-backs and formulas. Stops if an account's meter has no data."""
@@ -138,6 +140,12 @@ def account_energy(build: Build) -> Frames:
         else ACCOUNT_ENERGY.empty(),
         MISSING_ACCOUNTS.name: pd.DataFrame(left_out, columns=MISSING_ACCOUNTS.columns),
     }
+
+
+def stored_energy(build: Build, week: Period) -> Readings:
+    """A week of location_energy as an array of MWh."""
+    frame = build.table(LOCATION_ENERGY.name, week, columns=["location", "block_start", "mwh", "flags"])
+    return energy_from_frame(frame, days_in(week))
 
 
 def trace_location(energy: Revision, location: str, block_start: datetime) -> Trace:

@@ -8,8 +8,8 @@ from poc_pipeline.meters.raw.files import days_covered, read_meter_files
 from poc_pipeline.meters.readings import MeterData, gather
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import DatedFolder, Frames, step
 from poc_pipeline.pipeline.steps.metering.registers import old_scale_meters
+from poc_pipeline.pipeline.step import Change, DatedFolder, Frames, step
 from poc_pipeline.store.schema import Field, Table, Type
 
 METER_FILES = DatedFolder("meters", covers=days_covered)
@@ -75,6 +75,9 @@ METER_CONFLICTS = Table(
     tables=[METER_READINGS, PROCESSED_READINGS, METER_REGISTERS, METER_CONFLICTS],
     registers=[MASTER],
     dated_folders=[METER_FILES],
+    changes=[
+        Change("fault", "In tables of readings, block ends, units in titles and channels were misread.")
+    ],
 )
 def meter_readings(build: Build) -> Frames:
     """Every reading of the week, from the files anywhere under inputs/meters/ that hold its blocks."""

@@ -18,6 +18,9 @@ from poc_pipeline.pipeline.step import Change
 
 METERING_REGISTERS = (MASTER, METER_PAIRS, METER_REPAIRS, ACCOUNTS)
 LATER_METERS = Change("fault", "A meter that is installed later no longer bears on an earlier week.")
+MASTER_MISREAD = Change(
+    "fault", "A multiplier (MF) in the master was passed over, or applied on top of itself."
+)
 
 _Dated = TypeVar("_Dated", Installation, Account)
 _parsed_master = lru_cache(maxsize=2)(read_master)
