@@ -80,8 +80,12 @@ class Faults:
             self.add(error)
 
     def raise_any(self) -> None:
-        if found := self.found:
-            raise (found[0] if len(found) == 1 else ManyInputError(found)) from None
+        if self._by_text:
+            raise self.as_error() from None
+
+    def as_error(self) -> InputError:
+        found = self.found
+        return found[0] if len(found) == 1 else ManyInputError(found)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

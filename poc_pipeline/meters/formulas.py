@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
-from poc_pipeline.errors import InputError
+from poc_pipeline.errors import Faults, InputError
 from poc_pipeline.meters.expressions import ID_PATTERN, Expression, parse_expression
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.rows import quoted
@@ -41,7 +41,8 @@ class Formulas:
 
     def reach(self, locations: Iterable[str]) -> set[str]:
         """These locations and all that their formulas use, however indirectly."""
-        found, waiting = set(), list(locations)
+        found = set()
+        waiting = list(locations)
         while waiting:
             location = waiting.pop()
             if location not in found:
@@ -52,16 +53,20 @@ class Formulas:
 
 
 def read_formulas(source: Source) -> Formulas:
+    """The formulas of FICTMTRS.CFG. One error lists all that cannot be parsed."""
     formulas: dict[str, Formula] = {}
+    faults = Faults()
     for location, line, body in _entries(source):
-        if not body:
-            problem = f"{location} has no formula below its header. Add one, or 0."
-            raise InputError(source.name, f"line {line}", problem)
-        formula = Formula(location, parse_expression(source.name, body), source.name, line)
-        earlier = formulas.setdefault(location, formula)
-        if earlier.expression.postfix != formula.expression.postfix:
-            problem = f"{location} already has another formula, at line {earlier.line}. Remove one."
-            raise InputError(source.name, f"line {line}", problem)
+        with faults.gathering():
+            if not body:
+                problem = f"{location} has no formula below its header. Add one, or 0."
+                raise InputError(source.name, f"line {line}", problem)
+            formula = Formula(location, parse_expression(source.name, body), source.name, line)
+            earlier = formulas.setdefault(location, formula)
+            if earlier.expression.postfix != formula.expression.postfix:
+                problem = f"{location} already has another formula, at line {earlier.line}. Remove one."
+                raise InputError(source.name, f"line {line}", problem)
+    faults.raise_any()
     return Formulas(_in_order(formulas))
 
 

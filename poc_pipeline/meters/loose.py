@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.errors import InputError, PocError, listing
+from poc_pipeline.errors import Faults, InputError, PocError, listing
 from poc_pipeline.meters.accounts import ACCOUNTS, accounts_between
 from poc_pipeline.meters.blocks import block_label, blocks_to_column, days_in
 from poc_pipeline.meters.checks.buses import METER_BUSES, buses_from
@@ -65,6 +66,23 @@ def _load(files: LooseFiles, note: Note) -> tuple[MeterData, Master, dict[str, s
     return data, master, serials
 
 
+def _refuse_faulty_registers(files: LooseFiles) -> None:
+    """So that one run lists the faults of them all."""
+    faults = Faults()
+    for source, read in (
+        (files.master, read_master),
+        (files.formulas, read_formulas),
+        (files.pairs, partial(read_if_given, register=METER_PAIRS)),
+        (files.repairs, partial(read_if_given, register=METER_REPAIRS)),
+        (files.buses, partial(read_if_given, register=METER_BUSES)),
+        (files.accounts, partial(read_if_given, register=ACCOUNTS)),
+    ):
+        with faults.gathering():
+            if source:
+                read(source)
+    faults.raise_any()
+
+
 def readings_table(files: LooseFiles, keep_conflicts: bool, note: Note) -> pd.DataFrame:
     """Values that came in MWh have no Wh, and add the columns location and mwh."""
     data, _, serials = _load(files, note)
@@ -103,6 +121,7 @@ def _with_versions(readings: Readings, keep_conflicts: bool) -> pd.DataFrame:
 
 def metered_energy(files: LooseFiles, note: Note) -> tuple[LocationEnergy, np.ndarray]:
     """The energy as metered and repaired, and a mask of the blocks to work on."""
+    _refuse_faulty_registers(files)
     data, master, _ = _load(files, note)
     formulas = read_formulas(files.formulas) if files.formulas else Formulas()
     pairs = pairs_from(read_if_given(files.pairs, METER_PAIRS), master, LineLosses(**defaults("line_loss")))

@@ -6,10 +6,12 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
+from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build, Inputs, Progress, Reads, unwatched
 from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.excerpts import digest_of
+from poc_pipeline.pipeline.input_checks import with_other_faults
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Frames, Step
@@ -73,7 +75,11 @@ def run_step(
     if final := root.store.final_record(step.name, period.start):
         return Published(root.store.manifest(step.name, period.start, final.revisions[step.name]), True)
     steps = steps or catalog()
-    result = calculate(step, period, LiveInputs(root, steps), steps, progress)
+    inputs = LiveInputs(root, steps)
+    try:
+        result = calculate(step, period, inputs, steps, progress)
+    except InputError as error:
+        raise with_other_faults(error, inputs, steps.of_cadence(step.cadence)) from None
     return Published(publish(root.store, step, period, result, run_id), False)
 
 

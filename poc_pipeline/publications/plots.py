@@ -1,4 +1,4 @@
-"""Small line plots of a week's blocks. Pages draw these themselves: a charting library would add 4 MB to each."""
+"""Small line plots of a week's blocks. A charting library would add 4 MB to every page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

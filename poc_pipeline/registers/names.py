@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from poc_pipeline.errors import InputError, UsageError, did_you_mean
+from poc_pipeline.errors import Faults, InputError, UsageError, did_you_mean
 from poc_pipeline.tabular.rows import quoted, row_error
 from poc_pipeline.tabular.spelling import fold
 from poc_pipeline.tabular.validity import refuse_rows
@@ -47,9 +47,8 @@ class Names:
         """A register's column with each name as it is listed. Blanks stay blank."""
         written = frame[column].fillna("")
         listed = {text: self.get(text) if text.strip() else "" for text in written.unique()}
-        for text, name in listed.items():
-            if name is None:
-                raise row_error(frame[written == text].iloc[0], self._unknown(text))
+        unknown = (text for text, name in listed.items() if name is None)
+        Faults(row_error(frame[written == text].iloc[0], self._unknown(text)) for text in unknown).raise_any()
         return written.map(listed).astype("str")
 
     def renamed(self, names: pd.Series) -> pd.Series:

@@ -75,7 +75,7 @@ class FixedInputs(LiveInputs):
             return read
         return ParameterRead(**asdict(self.root.settings.rules.ruling(name, day)))
 
-    def revision(self, step, period):
+    def revision(self, step, period, even_stale=False):
         # The last release kept no pool_payers, which a month's arrears need from the months before it.
         lacks_payers = step.name == "assessed_lines" and period.start == self.root.settings.start
         if (step.name in self.frozen and not lacks_payers) or not self.root.includes(period):

@@ -25,7 +25,7 @@ class Role(StrEnum):
 
 
 def curves_frame(findings: Sequence[Finding], evidence: Evidence, history: History) -> pd.DataFrame:
-    """The curves of the first suspects of ranked findings. An earlier week's are laid over this week's blocks."""
+    """The curves of the first suspects. An earlier week's are laid over this week's blocks."""
     suspects = [
         (rank, finding, location)
         for rank, finding in enumerate(findings, 1)

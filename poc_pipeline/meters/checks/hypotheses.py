@@ -44,9 +44,12 @@ class Hypothesis:
 
 
 def hypotheses(
-    evidence: Evidence, location: str, target: np.ndarray, broken: np.ndarray
+    evidence: Evidence, location: str, target: np.ndarray, broken: np.ndarray, *, was_right: bool = False
 ) -> Iterator[Hypothesis]:
-    """The simplest first: each kind of fault over the whole time, then over the broken stretch alone."""
+    """The simplest first: each kind of fault over the whole time, then over the broken stretch alone.
+
+    `was_right` says that the meter is known to have read rightly before.
+    """
     mwh = evidence.mwh(location)
     window = extent(broken) & ~np.isnan(target)
     if not window.any():
@@ -65,7 +68,7 @@ def hypotheses(
         if shift:
             yield _shifted(location, mwh, mask, shift)
         if 1 / _LARGEST_FACTOR < abs(factor) < _LARGEST_FACTOR:
-            yield from _wrong_ratios(evidence, location, mask, factor)
+            yield from _wrong_ratios(evidence, location, mask, factor, was_right)
 
 
 def low_voltage_note(evidence: Evidence, hypothesis: Hypothesis) -> str:
@@ -98,7 +101,9 @@ def _scaled(
     return Hypothesis(cause, location, mask, np.where(mask, mwh * factor, mwh), detail, remedy)
 
 
-def _wrong_ratios(evidence: Evidence, location: str, mask: np.ndarray, factor: float) -> Iterator[Hypothesis]:
+def _wrong_ratios(
+    evidence: Evidence, location: str, mask: np.ndarray, factor: float, was_right: bool
+) -> Iterator[Hypothesis]:
     """A ratio in common use if one is near, since that is exact; then the factor as measured."""
     meters = evidence.installed(location, mask)
     if not meters or abs(abs(factor) - 1) < evidence.tolerances.ratio_pct / 100:
@@ -107,14 +112,18 @@ def _wrong_ratios(evidence: Evidence, location: str, mask: np.ndarray, factor: f
     usual = np.concatenate([_USUAL_CT_RATIOS / ct_ratio, _USUAL_FACTORS, 1 / _USUAL_FACTORS])
     nearest = np.copysign(usual[np.abs(usual / abs(factor) - 1).argmin()], factor)
     is_near = abs(nearest / factor - 1) < _NEAR_A_USUAL_RATIO
+    # A CT ratio is wrong from the start, but a fuse fails at some moment.
+    is_step = was_right or (mask != ~np.isnan(evidence.mwh(location))).any()
+    is_starred = evidence.had_low_voltage(location, mask)
+    cause = Cause.PT_FUSE_FAILURE if is_step or is_starred else Cause.WRONG_CT_RATIO
     for fuse_factor, fuses in _FUSES_OF_FACTOR.items():
         if abs(factor / fuse_factor - 1) < _NEAR_A_FUSE_FACTOR:
             detail = f"It reads {fuses}."
-            if not evidence.had_low_voltage(location, mask):
+            if not is_starred:
                 detail += (
                     f" A CT ratio of {fuse_factor * ct_ratio:,.6g}, not {ct_ratio:,.6g}, would look the same."
                 )
-            yield _scaled(Cause.PT_FUSE_FAILURE, location, evidence.mwh(location), mask, fuse_factor, detail)
+            yield _scaled(cause, location, evidence.mwh(location), mask, fuse_factor, detail)
     for each in [nearest, round(factor, 5)] if is_near else [round(factor, 5)]:
         detail = f"It reads as if the CT ratio were {abs(each) * ct_ratio:,.6g}, not {ct_ratio:,.6g}"
         detail += ", and with the opposite sign." if each < 0 else "."

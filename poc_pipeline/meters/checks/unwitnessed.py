@@ -227,12 +227,12 @@ def _explanation(
     def error_left(hypothesis: Hypothesis) -> float:
         return float(np.sqrt(np.nansum((hypothesis.mwh - target) ** 2) / np.nansum(error_mwh**2)))
 
-    fitting = list(hypotheses(evidence, location, target, gross))
+    fitting = list(hypotheses(evidence, location, target, gross, was_right=True))
     if whole_week := [each for each in fitting if each.mask.sum() >= comparison.known.sum()]:
         # The window is where the loss was out. A small flow can be wrong outside it too, and not show.
         change = min(whole_week, key=lambda each: np.nansum((each.mwh - target)[window] ** 2)).mwh - mwh
         blocks = _best_stretch(np.nan_to_num(error_mwh**2 - (error_mwh + change) ** 2))
-        fitting += hypotheses(evidence, location, target, blocks & comparison.known)
+        fitting += hypotheses(evidence, location, target, blocks & comparison.known, was_right=True)
     least = min(map(error_left, fitting), default=1.0)
     if least < _ERROR_LEFT:
         return next(each for each in fitting if error_left(each) <= 1.1 * least + 0.01)

@@ -97,6 +97,7 @@ MARGINS = Table(
     changes=[
         Change("rule", "A revision is served ahead of the requests received after it."),
         Change("rule", "From October 2023, a revision takes effect from the seventh or the eighth block."),
+        Change("fault", "A dash for a transfer capability was read as no limit."),
     ],
 )
 def corridor_allocations(build: Build) -> Frames:

@@ -8,8 +8,8 @@ from poc_pipeline.meters.raw.files import days_covered, read_meter_files
 from poc_pipeline.meters.readings import MeterData, gather
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.steps.metering.registers import old_scale_meters
 from poc_pipeline.pipeline.step import Change, DatedFolder, Frames, step
+from poc_pipeline.pipeline.steps.metering.registers import old_scale_meters
 from poc_pipeline.store.schema import Field, Table, Type
 
 METER_FILES = DatedFolder("meters", covers=days_covered)

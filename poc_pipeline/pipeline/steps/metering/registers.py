@@ -16,6 +16,7 @@ from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.excerpts import excerpt
 from poc_pipeline.pipeline.step import Change
 
+FORMULAS_FILE = "FICTMTRS.CFG"
 METERING_REGISTERS = (MASTER, METER_PAIRS, METER_REPAIRS, ACCOUNTS)
 LATER_METERS = Change("fault", "A meter that is installed later no longer bears on an earlier week.")
 MASTER_MISREAD = Change(
@@ -47,7 +48,7 @@ def metering_of(build: Build) -> Metering:
 
 
 def _formulas(build: Build) -> Formulas:
-    source = build.file("registers/FICTMTRS.CFG")
+    source = build.file(f"registers/{FORMULAS_FILE}")
     return _parsed_formulas(source) if source else Formulas()
 
 
