@@ -14,24 +14,36 @@ from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.declaration import Declaration
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.steps.common import read_contracts, read_costs, read_parties
+from poc_pipeline.pipeline.steps.common import read_parties
 from poc_pipeline.pipeline.steps.metering.readings import METER_FILES
 from poc_pipeline.pipeline.steps.metering.registers import FORMULAS_FILE, accounts_of, metering_of
+from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets, checked_revisions
+from poc_pipeline.registers.contracts import CONTRACTS, checked_contracts
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import Query
 from poc_pipeline.tabular.reader import read_register
 
 Reader = Callable[[Source], object]
 
+
+def _check_contracts(build: Build) -> None:
+    checked_contracts(build.register(CONTRACTS), read_parties(build))
+
+
+def _check_assets(build: Build) -> None:
+    assets = checked_assets(build.register(ASSETS), read_parties(build))
+    checked_revisions(build.register(YTC_REVISIONS, required=False), assets)
+
+
 # Checks of one register against another, each as a step that declares those registers would make it.
 _CROSS_CHECKS: tuple[tuple[set[str], Callable[[Build], object]], ...] = (
     ({"master", "meter_pairs", "meter_repairs", "accounts"}, metering_of),
     ({"accounts"}, accounts_of),
     ({"dics", "zones"}, read_parties),
-    ({"dics", "zones", "contracts"}, lambda build: read_contracts(build, read_parties(build))),
+    ({"dics", "zones", "contracts"}, _check_contracts),
     (
-        {"dics", "zones", "assets", "ytc_revisions", "licensees"},
-        lambda build: read_costs(build, read_parties(build)),
+        {"dics", "zones", "assets", "ytc_revisions"},
+        _check_assets,
     ),
 )
 
