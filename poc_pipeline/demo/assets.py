@@ -11,7 +11,11 @@ from poc_pipeline.registers.assets import ASSETS
 
 # For each MW that the states draw at the peak. On the built-in grid that is Rs 3,800 crore a month.
 MONTHLY_RS_PER_MW = 420_000
-LINES_SHARE, SUBSTATIONS_SHARE, HVDC_SHARE, DRAWAL_SHARE, REACTIVE_SHARE = 0.64, 0.2, 0.09, 0.05, 0.02
+LINES_SHARE = 0.64
+SUBSTATIONS_SHARE = 0.2
+HVDC_SHARE = 0.09
+DRAWAL_SHARE = 0.05
+REACTIVE_SHARE = 0.02
 SHORT_TERM_RS_PER_MWH = 200
 PAID_ON_ACCOUNT = 0.7
 CENTRAL = "Example Central Grid"
@@ -98,7 +102,8 @@ def _assets(grid: Grid, timeline: Timeline, drawal_mw: pd.Series) -> pd.DataFram
 
 def _lines(grid: Grid, timeline: Timeline) -> pd.DataFrame:
     """A state's line belongs to the state at its first end, and a dedicated line to whoever injects there."""
-    lines, weights = grid.lines, grid.cost_weights
+    lines = grid.lines
+    weights = grid.cost_weights
     keys = [column for column in ("voltage_kv", "conductor") if column in weights]
     first_end = grid.buses.iloc[grid.peak.case.positions(lines["from_bus"])].set_index(lines.index)
     circuit_km = lines["circuits"] * lines["length_km"]

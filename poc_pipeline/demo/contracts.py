@@ -33,7 +33,8 @@ Row = dict[str, object]
 
 
 def contracts(flows: Flows, *, with_gna: bool) -> pd.DataFrame:
-    grid, mw = flows.grid, flows.dic_mw
+    grid = flows.grid
+    mw = flows.dic_mw
     need_mw = mw[grid.states.index].quantile(COVERED_BLOCKS).clip(lower=1e-3)
     need_mw[flows.short_state] = SHORT_STATE_COVER * mw[flows.short_state].max()
     offer_mw = mw[grid.stations.index].quantile(0.995).clip(lower=1e-3)
@@ -70,10 +71,8 @@ def _tied(offer_mw: pd.Series, need_mw: pd.Series) -> Iterator[Row]:
     for low, high in pairwise(np.unique([0, *sold, *bought])):
         if high - low > 1e-6 * bought[-1]:
             middle = (low + high) / 2
-            seller, buyer = (
-                offer_mw.index[sold.searchsorted(middle)],
-                need_mw.index[bought.searchsorted(middle)],
-            )
+            seller = offer_mw.index[sold.searchsorted(middle)]
+            buyer = need_mw.index[bought.searchsorted(middle)]
             yield {"kind": "lta", "seller": seller, "buyer": buyer, "mw": high - low}
 
 
@@ -121,7 +120,8 @@ def _changing(grid: Grid, timeline: Timeline, need_mw: pd.Series) -> Iterator[Ro
 
 def short_term(flows: Flows) -> pd.DataFrame:
     """Each month the merchant station sells to a state for ten days, and on an exchange for three."""
-    merchant, drawal_mw = merchant_of(flows.grid), flows.dic_mw[flows.grid.states.index].max()
+    merchant = merchant_of(flows.grid)
+    drawal_mw = flows.dic_mw[flows.grid.states.index].max()
     mw = round_up(0.1 * flows.grid.stations.at[merchant, "mw"], digits=1)
     deals = [
         ("bilateral", merchant, drawal_mw.idxmax(), "05 00:00", "15 00:00"),

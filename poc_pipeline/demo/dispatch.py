@@ -21,7 +21,8 @@ DEMAND = (0.92, 0.86, 0.84, 0.91, 0.97, 1.0, 0.92, 0.98)
 SUN = (0.0, 0.0, 0.0, 0.85, 1.15, 1.0, 0.0, 0.0)
 KINDS_OF_DAY = {"heavy": 1.02, "ordinary": 0.99, "light": 0.93}
 # How far one DIC strays from the common shape, and how far a region's stations stray together.
-SPREAD, REGIONAL_SPREAD = 0.02, 0.05
+SPREAD = 0.02
+REGIONAL_SPREAD = 0.05
 # Some cases converge only near their own dispatch, so a move that fails is tried again, shorter.
 REACHES = (1.0, 0.5, 0.2, 0.05)
 SUNDAY = 6
@@ -50,8 +51,10 @@ class Dispatcher:
         return peak
 
     def _case(self, moment: Moment, reach: float) -> Case:
-        grid, case = self.grid, self.grid.solved_case
-        demand, sun = 1 + reach * (moment.demand - 1), 1 + reach * (moment.sun - 1)
+        grid = self.grid
+        case = self.grid.solved_case
+        demand = 1 + reach * (moment.demand - 1)
+        sun = 1 + reach * (moment.sun - 1)
         factor = demand * (1 + reach * _strays(grid, moment.name))
         factor[grid.stations_that_are(Role.SOLAR).index] = sun
         load_factor = grid.buses["state"].map(factor).to_numpy()[case.positions(case.loads["bus"])]
@@ -67,7 +70,8 @@ class Dispatcher:
 
 
 def _strays(grid: Grid, name: str) -> pd.Series:
-    chance, regions = seeded(name), grid.region_of
+    chance = seeded(name)
+    regions = grid.region_of
     regional = pd.Series(chance.normal(0, REGIONAL_SPREAD, len(grid.regions)), grid.regions)
     return regions.map(regional) * regions.index.isin(grid.stations.index) + chance.normal(
         0, SPREAD, len(regions)
@@ -80,7 +84,9 @@ def _scaled(table: pd.DataFrame, factor: np.ndarray | float, *columns: str) -> p
 
 def _balanced(case: Case, peak: Solution, follows_load: np.ndarray, demand: float) -> Case:
     """Stations share each island's shortfall, which would otherwise all fall on its reference bus."""
-    island, links, units = peak.island, case.dc_links, case.generators
+    island = peak.island
+    links = case.dc_links
+    units = case.generators
     branch_loss_mw = case.sum_by_bus(case.branches["from_bus"], peak.p_from_mw + peak.p_to_mw)
     short_mw = (
         case.sum_by_bus(case.loads["bus"], case.loads["p_mw"])
@@ -90,7 +96,8 @@ def _balanced(case: Case, peak: Solution, follows_load: np.ndarray, demand: floa
         + branch_loss_mw * demand**2
         - case.sum_by_bus(units["bus"], units["p_mw"])
     )
-    at, weight_mw = island[case.positions(units["bus"])], units["p_mw"].clip(lower=0) * follows_load
+    at = island[case.positions(units["bus"])]
+    weight_mw = units["p_mw"].clip(lower=0) * follows_load
     share = (weight_mw / weight_mw.groupby(at).transform("sum")).fillna(0)
     return replace(
         case, generators=units.assign(p_mw=units["p_mw"] + share * np.bincount(island, short_mw)[at])

@@ -86,8 +86,11 @@ class Flows:
         return boundary.profiles.sum(axis=0) @ self.weights
 
     def _dic_boundaries(self) -> Iterator[Boundary]:
-        grid, injected, drawn = self.grid, self.profiles(injection_mw), self.profiles(withdrawal_mw)
-        states, injectors = grid.buses["state"].to_numpy(), grid.buses["injector"].to_numpy()
+        grid = self.grid
+        injected = self.profiles(injection_mw)
+        drawn = self.profiles(withdrawal_mw)
+        states = grid.buses["state"].to_numpy()
+        injectors = grid.buses["injector"].to_numpy()
         drawn -= injected * (injectors == states)[:, None]
         late = grid.stations_that_are(Role.LATE)
         # The late station's trial output stays within its state, so it changes no load flow.
@@ -106,7 +109,8 @@ class Flows:
 
     def _ties(self) -> Iterator[Boundary]:
         """Each pair of regions once. A tie is metered at its middle, so each side bears half its loss."""
-        case, regions = self.grid.peak.case, self.grid.bus_regions
+        case = self.grid.peak.case
+        regions = self.grid.bus_regions
         first = np.concatenate([case.from_index, case.positions(case.dc_links["from_bus"])])
         second = np.concatenate([case.to_index, case.positions(case.dc_links["to_bus"])])
         onward = self.profiles(_midway_mw)

@@ -62,7 +62,8 @@ class DemoInputs:
 
     def _registers(self) -> dict[str, pd.DataFrame]:
         flows = self.flows
-        access, deals = contracts(flows, with_gna=self.rules == "2020"), short_term(flows)
+        access = contracts(flows, with_gna=self.rules == "2020")
+        deals = short_term(flows)
         neighbours = [(tie.region, tie.entity) for tie in flows.boundaries if tie.is_region]
         return {
             **party_registers(flows, access),

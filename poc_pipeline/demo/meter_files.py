@@ -44,7 +44,8 @@ class MeterFiles:
 
     @cached_property
     def master(self) -> pd.DataFrame:
-        meters, flows = pd.DataFrame(self.plan.meters), self.plan.flows
+        meters = pd.DataFrame(self.plan.meters)
+        flows = self.plan.flows
         base_kv = flows.grid.peak.case.buses["base_kv"].to_numpy()[meters["bus"]]
         pt_ratio = np.round(np.where(base_kv > 0, base_kv, ASSUMED_KV) / PT_SECONDARY_KV, 4)
         size_mw = np.abs(self._profiles)
@@ -90,7 +91,8 @@ class MeterFiles:
         """Each region's files, named from the folder of meter files."""
         days = self.plan.flows.timeline.block_starts.date
         blocks = np.flatnonzero((days >= week.start) & (days < week.stop))
-        wh, serials = self._readings_wh(week, blocks), self.master["meter"].to_numpy()
+        wh = self._readings_wh(week, blocks)
+        serials = self.master["meter"].to_numpy()
         frequency_hz = seeded(f"frequency {week}").normal(49.99, 0.04, len(blocks))
         varh = _reactive_varh(week, wh)
         regions = np.array([meter.region for meter in self.plan.meters])

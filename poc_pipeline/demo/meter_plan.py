@@ -63,7 +63,8 @@ class MeterPlan:
 
 def plan_meters(flows: Flows, count: int | None = None) -> MeterPlan:
     """Exactly `count` meters, unless that is too few for a feeder on each boundary and one check meter."""
-    plan, boundaries = MeterPlan(flows), flows.boundaries
+    plan = MeterPlan(flows)
+    boundaries = flows.boundaries
     count = max(count or round(USUAL_METERS_FOR_A_BOUNDARY * len(boundaries)), len(boundaries) + 1)
     _meter_buses(plan, most=(count - len(boundaries) - 1) // 4)
     left = count - len(plan.meters)
@@ -96,7 +97,9 @@ def _meter_boundary(plan: MeterPlan, boundary: Boundary, count: int) -> list[Met
         for group, numbers in zip(groups, np.array_split(np.arange(count), len(groups)), strict=True)
         for number in numbers
     ]
-    region, entity, sign = boundary.region, boundary.entity, boundary.sign
+    region = boundary.region
+    entity = boundary.entity
+    sign = boundary.sign
     account = {
         "region": region,
         "entity": entity,
@@ -113,12 +116,15 @@ def _meter_boundary(plan: MeterPlan, boundary: Boundary, count: int) -> list[Met
 
 def _meter_buses(plan: MeterPlan, most: int) -> None:
     """Meter every branch at the busiest buses that only pass power on, and the far ends of their lines."""
-    flows, case = plan.flows, plan.flows.grid.peak.case
-    near, far = np.r_[case.from_index, case.to_index], np.r_[case.to_index, case.from_index]
+    flows = plan.flows
+    case = plan.flows.grid.peak.case
+    near = np.r_[case.from_index, case.to_index]
+    far = np.r_[case.to_index, case.from_index]
     leaving = flows.profiles(lambda solution: np.r_[solution.p_from_mw, solution.p_to_mw])
     returning = np.roll(leaving, len(case.branches), axis=0)
     larger_mw = np.maximum(np.abs(leaving), np.abs(returning))[:, :-1]
-    loss_mw, (least, greatest) = (leaving + returning)[:, :-1], LINE_LOSS_RANGE
+    loss_mw = (leaving + returning)[:, :-1]
+    (least, greatest) = LINE_LOSS_RANGE
     pairable = ((loss_mw > least * larger_mw) & (loss_mw < greatest * larger_mw)).all(axis=1)
     # Where a flow turns round, a blend would pass through zero and still have a loss.
     pairable &= np.ptp(np.sign(leaving[:, :-1]), axis=1) == 0
@@ -137,7 +143,8 @@ def _meter_buses(plan: MeterPlan, most: int) -> None:
 
 def _transit_buses(flows: Flows, bus_of_end: np.ndarray, end_mw: np.ndarray) -> np.ndarray:
     peak = flows.grid.peak
-    buses, links = peak.case.buses, peak.case.dc_links
+    buses = peak.case.buses
+    links = peak.case.dc_links
     through_mw = np.bincount(bus_of_end, end_mw, len(buses)) / 2
     suitable = (
         (injection_mw(peak) + withdrawal_mw(peak) == 0)

@@ -38,7 +38,8 @@ def party_registers(flows: Flows, contracts: pd.DataFrame) -> dict[str, pd.DataF
 
 
 def _dics(grid: Grid, timeline: Timeline, contracts: pd.DataFrame) -> pd.DataFrame:
-    stations, role = grid.stations, grid.stations["role"]
+    stations = grid.stations
+    role = grid.stations["role"]
     sold_mw = contracts.groupby("seller")["mw"].sum()[stations.index]
     generators = pd.DataFrame(
         {
@@ -91,7 +92,8 @@ def _peaks(grid: Grid, timeline: Timeline) -> pd.DataFrame:
         },
         [*grid.states.index, *old_stations],
     )
-    chance, months = seeded("peaks"), []
+    chance = seeded("peaks")
+    months = []
     for month in periods_between(Cadence.MONTH, timeline.long_ago, timeline.day(-1, 1)):
         years_ago = (timeline.start - month.start).days / 365 + 0.1
         past = present.mul((1 - YEARLY_GROWTH * years_ago) * chance.normal(1, 0.01, len(present)), axis=0)

@@ -26,10 +26,11 @@ class StateCharges(NamedTuple):
 
 def rows_by_state(statement: Statement, roster: Roster) -> dict[str, list[Row]]:
     rows: dict[str, list[Row]] = defaultdict(list)
+    state_of = roster.states(statement)
     for row in statement.rows:
-        if row.dic not in roster.generators:
-            rows[roster.state(row.dic)].append(row)
-    return rows
+        if row.dic in state_of:
+            rows[state_of[row.dic]].append(row)
+    return dict(rows)
 
 
 def state_charges(statement: Statement, roster: Roster) -> dict[str, StateCharges]:

@@ -58,7 +58,7 @@ def report_page(roster: Roster, dic: str) -> str:
         trend=charts.trend(history, unit),
         history=in_rupees(history.iloc[::-1][:MONTHS_LISTED]),
         titles={f"{name}_rs": title_of(name) for name in CHARGES},
-        standing=_standing(latest, roster, roster.state(dic)),
+        standing=_standing(latest, roster, dic),
         findings=_findings(roster.statements),
         least_fault_rs=LEAST_FAULT_PAISE // PAISE_PER_RUPEE,
         # A page that is sent on should not give away the sender's folders.
@@ -108,9 +108,11 @@ def _change(previous: Statement, latest: Statement, dic: str, unit: charts.Unit)
     }
 
 
-def _standing(statement: Statement, roster: Roster, state: str) -> dict[str, object] | None:
+def _standing(statement: Statement, roster: Roster, dic: str) -> dict[str, object] | None:
     """None for a party with no MW."""
     states = state_charges(statement, roster)
+    state_of = roster.states(statement)
+    state = state_of.get(dic, dic)
     if state not in states:
         return None
     own = states[state]
@@ -123,7 +125,7 @@ def _standing(statement: Statement, roster: Roster, state: str) -> dict[str, obj
     )
     return {
         "state": state,
-        "drawers": sorted({row.dic for row in statement.rows if roster.state_of.get(row.dic) == state}),
+        "drawers": sorted(name for name in state_of if state_of[name] == state != name),
         "rs_per_mw": _rs_per_mw(own),
         "india_rs_per_mw": _rs_per_mw(india),
         "rank": int((per_mw_rs > per_mw_rs[state]).sum()) + 1,

@@ -1,12 +1,13 @@
 """Who the names in a statement are: their other spellings, and the states in which they stand."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from poc_pipeline.errors import UsageError, did_you_mean
+from poc_pipeline.registers.dated import rows_for
 from poc_pipeline.registers.names import Names, aliases_in
 from poc_pipeline.registers.parties import DICS, file_of
 from poc_pipeline.sources import Source
@@ -27,25 +28,23 @@ LOOSE_DICS = Register(
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """Statements in which each DIC has one name. `state_of` places the drawers that are not states."""
+    """Statements in which each DIC has one name, and the rows of `dics` that say who they are."""
 
     statements: list[Statement]
     names: Names
-    state_of: Mapping[str, str] = field(default_factory=dict)
-    generators: frozenset[str] = frozenset()
+    dics: pd.DataFrame
 
     @classmethod
     def read(cls, statements: list[Statement], dics_file: Source | None) -> "Roster":
-        dics = read_if_given(dics_file, LOOSE_DICS)
-        roster = cls.of(statements, dics)
+        roster = cls.of(statements, read_if_given(dics_file, LOOSE_DICS))
         published = {row.dic for statement in roster.statements for row in statement.rows}
-        for row in dics[dics["dic"].isin(roster.state_of)].itertuples():
-            if roster.state_of[row.dic] not in published:
-                problem = f"no statement has the state {quoted(roster.state_of[row.dic])}."
-                advice = (
-                    did_you_mean(roster.state_of[row.dic], published) or " Give its name there as an alias."
-                )
-                raise row_error(row, problem + advice)
+        placed = roster.dics[(roster.dics["placed_in"] != "") & (roster.dics["kind"] != "generator")]
+        for row in placed.itertuples():
+            if row.placed_in not in published:
+                advice = did_you_mean(row.placed_in, published) or " Give its name there as an alias."
+                raise row_error(row, f"no statement has the state {quoted(row.placed_in)}.{advice}")
+            if row.placed_in in set(placed["dic"]):
+                raise row_error(row, f"{quoted(row.placed_in)} is itself placed in a state. Name that here.")
             if row.dic not in published:
                 advice = did_you_mean(row.dic, published)
                 logging.getLogger(__name__).warning("No statement has %s.%s", quoted(row.dic), advice)
@@ -54,31 +53,28 @@ class Roster:
     @classmethod
     def of(cls, statements: list[Statement], dics: pd.DataFrame) -> "Roster":
         """A name that `dics` does not list keeps the spelling of the latest statement."""
-        listed = Names("DIC", file_of(dics, DICS), dics["dic"], aliases_in(dics, "dic"))
-        written = dict.fromkeys(row.dic for statement in reversed(statements) for row in statement.rows)
-        unlisted = {fold(text): text for text in reversed(written) if listed.get(text) is None}
-        names = Names("DIC", listed.listed_in, [*listed.names, *unlisted.values()], aliases_in(dics, "dic"))
-        name_of = {text: names.find(text) for text in written}
+        aliases = aliases_in(dics, "dic")
+        listed = Names("DIC", file_of(dics, DICS), dics["dic"], aliases)
+        written = [row.dic for statement in statements for row in statement.rows]
+        unlisted = {fold(text): text for text in written if listed.get(text) is None}
+        names = Names("DIC", listed.listed_in, [*listed.names, *unlisted.values()], aliases)
+        name_of = {text: names.find(text) for text in set(written)}
         renamed = [
             replace(each, rows=tuple(replace(row, dic=name_of[row.dic]) for row in each.rows))
             for each in statements
         ]
-        generators = frozenset(dics.loc[dics["kind"] == "generator", "dic"])
-        states = dics["located_in"].where(dics["located_in"] != "", dics["embedded_in"])
-        state_of = {
-            dic: names.get(state) or state
-            for dic, state in zip(dics["dic"], states, strict=True)
-            if state and dic not in generators and names.get(state) != dic
-        }
-        for row in dics.itertuples():
-            if state_of.get(row.dic) in state_of:
-                problem = f"{quoted(state_of[row.dic])} is itself placed in a state. Name that state here."
-                raise row_error(row, problem)
-        return cls(renamed, names, state_of, generators)
+        states = names.renamed(dics["located_in"].where(dics["located_in"] != "", dics["embedded_in"]))
+        return cls(renamed, names, dics.assign(placed_in=states.mask(states == dics["dic"], "")))
 
-    def state(self, dic: str) -> str:
-        """A drawer that is not placed stands for itself."""
-        return self.state_of.get(dic, dic)
+    def states(self, statement: Statement) -> dict[str, str]:
+        """The state in which each drawer counts, in the month of use. One that is not placed is its own."""
+        states = {row.dic: row.dic for row in statement.rows}
+        for row in rows_for(self.dics, ["dic"], statement.month_of_use, or_nearest=True).itertuples():
+            if row.kind == "generator":
+                states.pop(row.dic, None)
+            elif row.placed_in and row.dic in states:
+                states[row.dic] = row.placed_in
+        return states
 
     def find(self, text: str, statements: Iterable[Statement]) -> str:
         """The DIC that a command's argument means, which one of these statements must have."""

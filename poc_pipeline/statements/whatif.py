@@ -32,7 +32,8 @@ class WhatIf:
         self._shares = Shares(statement)
         self._dic = dic
         self._own_rows = statement.rows_of(dic)
-        self._state_rows = rows_by_state(statement, roster).get(roster.state(dic), self._own_rows)
+        state = roster.states(statement).get(dic)
+        self._state_rows = rows_by_state(statement, roster)[state] if state else self._own_rows
         self._drawal_mw = drawal_mw
         self._factor = rate_factors(statement)[DEVIATION]
         self.present_mw = self._shares.sum_mw(self._own_rows)

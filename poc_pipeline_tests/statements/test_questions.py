@@ -63,6 +63,13 @@ def test_rates_use_the_exact_mw_and_leave_out_bilateral_charges(tmp_path, dics):
     assert not {"Late Solar Pvt. Ltd.", "Twin Power"} & set(rates.index)
 
 
+def test_a_drawer_is_placed_as_in_the_month_of_use(tmp_path, dics):
+    file = write_csv(tmp_path / "a.csv", month("2025-03"), month("2025-04"))
+    placed = dics("dic,located_in,valid_from\nSteel Works,,\nSteel Works,Coast,2025-02-01\n")
+    rates = poc("statement", "rates", file, "--dics", placed).table()
+    assert rates.loc[rates["state"] == "Coast", "mw"].tolist() == [12617.63, 13180.63]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

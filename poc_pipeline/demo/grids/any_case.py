@@ -61,8 +61,10 @@ def grid_around(files: Sequence[Source]) -> Grid:
 
 def _states(peak: Solution) -> tuple[pd.DataFrame, np.ndarray]:
     """Cut the grid into regions, and each region into states, so that every state has loads."""
-    case, has_load = peak.case, withdrawal_mw(peak) > SMALLEST_MW
-    load_count, size = int(has_load.sum()), len(case.buses)
+    case = peak.case
+    has_load = withdrawal_mw(peak) > SMALLEST_MW
+    load_count = int(has_load.sum())
+    size = len(case.buses)
     state_count = int(np.clip(load_count // LOADS_IN_A_STATE, min(load_count, MOST_REGIONS), MOST_STATES))
     region_count = min(MOST_REGIONS, state_count)
     ties = sparse.csr_array((np.ones(len(case.branches)), (case.from_index, case.to_index)), (size, size))
@@ -72,7 +74,8 @@ def _states(peak: Solution) -> tuple[pd.DataFrame, np.ndarray]:
     for number, region in enumerate(_slices(np.arange(size), region_count, links, has_load), 1):
         for buses in _slices(region, state_count // region_count, links, has_load):
             state = f"State {len(regions) + 1:02d}"
-            state_of_bus[buses], regions[state] = state, f"R{number}"
+            state_of_bus[buses] = state
+            regions[state] = f"R{number}"
     return pd.DataFrame({"region": pd.Series(regions), "aliases": ""}), state_of_bus
 
 
@@ -85,7 +88,8 @@ def _slices(buses: np.ndarray, count: int, links: sparse.csr_array, has_load: np
 
 def _stations(peak: Solution, state_of_bus: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
     """All generation is inter-state, so that the metered loss is near the case's own."""
-    mw, names = injection_mw(peak), peak.case.buses["bus"].to_numpy()
+    mw = injection_mw(peak)
+    names = peak.case.buses["bus"].to_numpy()
     generating = np.argsort(-mw, kind="stable")[: np.count_nonzero(mw > SMALLEST_MW)]
     injector = state_of_bus.copy()
     injector[generating] = [f"Generators of {state}" for state in state_of_bus[generating]]
@@ -107,8 +111,10 @@ def _stations(peak: Solution, state_of_bus: np.ndarray) -> tuple[pd.DataFrame, n
 
 def _lines(case: Case) -> pd.DataFrame:
     """One asset for each pair of buses, with a length that suits its reactance."""
-    base_kv, branches = case.buses["base_kv"].to_numpy(), case.branches
-    first_kv, second_kv = base_kv[case.from_index], base_kv[case.to_index]
+    base_kv = case.buses["base_kv"].to_numpy()
+    branches = case.branches
+    first_kv = base_kv[case.from_index]
+    second_kv = base_kv[case.to_index]
     voltage_kv = np.where(first_kv > 0, first_kv, ASSUMED_KV)
     likely_km = (branches["x_pu"].abs() * voltage_kv**2 / case.base_mva / OHM_PER_KM).clip(1, 600)
     length_km = branches["length_km"].where(branches["length_km"] > 0, likely_km)
@@ -125,7 +131,9 @@ def _lines(case: Case) -> pd.DataFrame:
     )
     kind = np.full(len(lines), "ac_line", object)
     if len(lines) > 5:
-        kind[1::400], kind[3::50], kind[-1] = "state_line", "renewable_line", "dedicated"
+        kind[1::400] = "state_line"
+        kind[3::50] = "renewable_line"
+        kind[-1] = "dedicated"
     return lines.assign(asset="Line " + lines["from_bus"] + " to " + lines["to_bus"], kind=kind, conductor="")
 
 

@@ -23,7 +23,8 @@ LOAD_MVAR_PER_MW = 0.25
 VOLTAGE_SET_PU = 1.02
 REFERENCE_STATION = "Vindhyachal Thermal"
 # A transformer's impedance, on its own rating.
-TRANSFORMER_R_PU, TRANSFORMER_X_PU = 0.004, 0.125
+TRANSFORMER_R_PU = 0.004
+TRANSFORMER_X_PU = 0.125
 GRID_BANK_MVA = 6000.0
 DRAWAL_UNIT_MVA = 500.0
 
@@ -84,7 +85,8 @@ def _rows_at(buses: pd.DataFrame, substations: pd.Series) -> np.ndarray:
 
 
 def _lines(lines: pd.DataFrame, buses: pd.DataFrame, conductors: pd.DataFrame) -> pd.DataFrame:
-    kv, by_name = lines["voltage_kv"].astype("str"), buses.set_index("name")
+    kv = lines["voltage_kv"].astype("str")
+    by_name = buses.set_index("name")
     first, second = (by_name.loc[lines[f"{end}_substation"] + " " + kv] for end in ("from", "to"))
     length_km = np.maximum(ROUTE_FACTOR * _distance_km(first, second), SHORTEST_LINE_KM)
     return lines.assign(
@@ -127,7 +129,8 @@ def _case(buses: pd.DataFrame, lines: pd.DataFrame, stations: pd.DataFrame, link
 
 
 def _circuits(lines: pd.DataFrame) -> pd.DataFrame:
-    base_ohm, length_km = lines["voltage_kv"] ** 2 / BASE_MVA, lines["length_km"]
+    base_ohm = lines["voltage_kv"] ** 2 / BASE_MVA
+    length_km = lines["length_km"]
     circuits = lines[["from_bus", "to_bus", "length_km"]].assign(
         r_pu=lines["r_ohm_per_km"] * length_km / base_ohm,
         x_pu=lines["x_ohm_per_km"] * length_km / base_ohm,
