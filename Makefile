@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo ui test lint docs lock clean
+.PHONY: install demo ui test lint docs lock lowest clean
 
 install: $(INSTALLED)
 
@@ -40,5 +40,16 @@ lock: $(INSTALLED)
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate -o requirements.lock
 
+# The floors in pyproject.toml must be true: install just those versions, and bill the example's month.
+lowest: $(INSTALLED)
+	rm -rf .lowest && $(PYTHON) -m venv .lowest
+	$(BIN)/uv pip install --quiet --python .lowest/bin/python --resolution lowest-direct .
+	mkdir .lowest/data && cp -r data/poc.toml data/inputs .lowest/data
+	.lowest/bin/poc rebuild --missing --data .lowest/data
+	.lowest/bin/poc issue 2019-04 --data .lowest/data
+	.lowest/bin/poc verify --data .lowest/data
+	.lowest/bin/poc meters read .lowest/data/inputs/meters --out .lowest/readings.xlsx --week 2019-04-01
+	.lowest/bin/poc meters read .lowest/readings.xlsx --out .lowest/readings.csv
+
 clean:
-	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf .venv .lowest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING, Any
 from poc_pipeline.errors import InputError, PocError
 
 if TYPE_CHECKING:
-    from poc_pipeline.api import check_statements, query, read_statements, study
+    from poc_pipeline.api import check_statements, explain, query, read_meters, read_statements, study
 
-__all__ = ["InputError", "PocError", "check_statements", "query", "read_statements", "study"]
+__all__ = [
+    "InputError",
+    "PocError",
+    "check_statements",
+    "explain",
+    "query",
+    "read_meters",
+    "read_statements",
+    "study",
+]
 
 
 def __getattr__(name: str) -> Any:

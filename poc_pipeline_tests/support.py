@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import io
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,14 +13,14 @@ import pytest
 from poc_pipeline.cli.main import main
 
 PROJECT = Path(__file__).parent.parent
-SHARED = PROJECT.parent / "shared"
+SHARED = Path(os.environ.get("POC_PUBLIC_FILES") or PROJECT.parent / "shared")
 
 
 def shared(relative):
-    """A public file kept beside the checkout. The test skips where it is absent."""
+    """A public file that is not ours to ship. The test skips where it is absent."""
     path = SHARED / relative
     if not path.exists():
-        pytest.skip(f"../shared/{relative} is not beside this checkout")
+        pytest.skip(f"the public file {relative} is absent. docs/contributing.md says where it comes from")
     return path
 
 

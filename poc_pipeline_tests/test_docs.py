@@ -8,7 +8,12 @@ from poc_pipeline.cli.main import build_app
 from poc_pipeline_tests.reference_docs import PAGES, page_text
 from poc_pipeline_tests.support import PROJECT
 
-DOCUMENTS = [PROJECT / "README.md", PROJECT / "data/README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+DOCUMENTS = [
+    PROJECT / "README.md",
+    PROJECT / "data/README.md",
+    *sorted((PROJECT / "docs").rglob("*.md")),
+    PROJECT / "CHANGELOG.md",
+]
 each_document = pytest.mark.parametrize(
     "document", DOCUMENTS, ids=lambda path: str(path.relative_to(PROJECT))
 )
@@ -25,9 +30,10 @@ def test_reference_pages_are_up_to_date(name):
     assert is_current, "run `make docs`"
 
 
-def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\(docs/([\w-]+\.md)", (PROJECT / "README.md").read_text(encoding="utf-8")))
-    assert listed == {page.name for page in (PROJECT / "docs").glob("*.md")}
+def test_the_index_lists_every_page():
+    docs = PROJECT / "docs"
+    listed = set(re.findall(r"\(([\w/-]+\.md)", (docs / "README.md").read_text(encoding="utf-8")))
+    assert listed == {page.relative_to(docs).as_posix() for page in docs.rglob("*.md")} - {"README.md"}
 
 
 @each_document

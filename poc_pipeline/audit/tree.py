@@ -60,6 +60,21 @@ class Node:
         for child in self.children if depth != 0 else ():
             yield from child.walk(_below(depth))
 
+    def as_frame(self) -> pd.DataFrame:
+        """A row for this node and for each below it, in the order in which they are printed."""
+        rows: list[tuple[object, ...]] = []
+
+        def add(node: Node, parent: int | None, is_part: bool) -> None:
+            position = len(rows)
+            place = (node.place.name, node.place.line or None) if node.place else ("", None)
+            rows.append((parent, is_part, node.kind, node.label, node.value, node.unit, node.detail, *place))
+            for number, child in enumerate(node.children):
+                add(child, position, number < len(node.parts))
+
+        add(self, None, False)
+        columns = ["parent", "is_part", "kind", "label", "value", "unit", "detail", "file", "row"]
+        return pd.DataFrame(rows, columns=columns).astype({"parent": "Int64", "row": "Int64"})
+
     def as_json(self, depth: int | None = None) -> dict[str, Any]:
         entry: dict[str, Any] = {"kind": self.kind, "label": self.label}
         if self.value is not None:

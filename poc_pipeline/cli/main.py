@@ -4,14 +4,23 @@ import importlib
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
 from poc_pipeline.cli import commands
-from poc_pipeline.cli.terminal import note, showing_warnings
+from poc_pipeline.cli.terminal import note, showing_warnings, use_utf8
 from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.originals import guarding_originals
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"poc-pipeline {version('poc-pipeline')}")
+        raise typer.Exit
 
 
 def build_app() -> typer.Typer:
@@ -23,7 +32,11 @@ def build_app() -> typer.Typer:
     )
 
     @app.callback()
-    def _root() -> None:
+    def _root(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
         pass
 
     for module in pkgutil.iter_modules(commands.__path__):
@@ -33,6 +46,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     collect_less_often()
+    use_utf8()
     try:
         with guarding_originals(), showing_warnings():
             build_app()(arguments, prog_name="poc")

@@ -24,6 +24,13 @@ def printable(text: str) -> str:
     return _CONTROL_CODES.sub("\ufffd", text)
 
 
+def use_utf8() -> None:
+    """Pipes and redirects get UTF-8, like our files, whatever the locale or code page."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
@@ -61,9 +68,6 @@ def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
     else:
         from poc_pipeline.outputs.tables import csv_chunks
 
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            # A pipe gets UTF-8, like our files, whatever the locale.
-            sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.writelines(csv_chunks(frame))
         sys.stdout.flush()
 

@@ -1,6 +1,5 @@
 """Trees on standard output."""
 
-import io
 import json
 import sys
 from collections.abc import Iterable
@@ -15,7 +14,6 @@ _NARROWEST = 30
 def print_rows(rows: Iterable[Row]) -> None:
     """Wrapped and coloured on a terminal. A pipe gets one plain line for each row."""
     if not sys.stdout.isatty():
-        _as_utf8()
         for row in rows:
             print(row.branch + "".join(_one_line(text) for text, _ in row.pieces))
         return
@@ -40,8 +38,3 @@ def print_json(document: dict[str, Any]) -> None:
 def _one_line(text: str) -> str:
     """A name with a line break in it must not pass for a row of its own."""
     return printable(text.replace("\n", " "))
-
-
-def _as_utf8() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")

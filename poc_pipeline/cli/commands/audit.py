@@ -162,6 +162,11 @@ def _opened(data: Path | None, bundle: Path | None) -> "Iterator[DataRoot]":
         raise UsageError(f"{bundle} is a folder, and a bundle is a zip. Name a data root with --data.")
     if bundle:
         with opened_bundle(bundle) as root:
-            yield root
+            try:
+                yield root
+            except RecursionError:
+                raise PocError(
+                    f"The working in {bundle} leads round in a circle. Run `poc verify` on it."
+                ) from None
     else:
         yield DataRoot.open(data)
