@@ -194,6 +194,10 @@ class SmallRoot:
         with mock.patch.object(finality, "catalog", lambda: STEPS):
             return finality.issue(self.root, Period.parse(Cadence.MONTH, month))
 
+    def notify(self, quarter):
+        with mock.patch.object(finality, "catalog", lambda: STEPS):
+            return finality.notify(self.root, Period.parse(Cadence.QUARTER, quarter))
+
     def copy(self, path):
         twin = copy.copy(self)
         twin.path = shutil.copytree(self.path, path)
