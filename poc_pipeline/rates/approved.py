@@ -78,6 +78,7 @@ class _History:
             for back in range(years, 0, -1)
         ]
         peaks = peaks[peaks["month"].isin([month for year in self._years for month in year])]
+        peaks = peaks[~peaks["dic"].isin(parties.dics.index[parties.dics["has_ended"]])]
         self._terms: dict[str, list[Term]] = defaultdict(list)
         for row in peaks.itertuples():
             label = f"Peak of {month_text(row.month)}"
@@ -129,12 +130,14 @@ class _History:
 
 
 def _overrides_of(quarter: Period, overrides: pd.DataFrame, parties: Parties) -> pd.DataFrame:
-    overrides = overrides.assign(dic=parties.dic_names.resolve(overrides, "dic"))
+    """The quarter's rows, by DIC. One that has merged adds its figure to its successor's."""
+    overrides = overrides.assign(dic=parties.listed_dic_names.resolve(overrides, "dic"))
     own = overrides[overrides["quarter"].between(pd.Timestamp(quarter.start), pd.Timestamp(quarter.last_day))]
     refuse_rows(
         own, own.duplicated("dic"), lambda row: f"{row.dic} has two figures for this quarter. Keep one."
     )
-    return own.set_index("dic")
+    merged = own.groupby(parties.dic_names.renamed(own["dic"]))
+    return merged.agg({"approved_mw": "sum", "source_file": "first", "source_row": "first"})
 
 
 def _drawers(dics: pd.DataFrame, history: _History, override_mw: pd.Series, access: Access) -> pd.DataFrame:

@@ -214,7 +214,6 @@ def test_a_name_that_is_dropped_is_an_error_that_says_what_to_do(root):
 def test_a_successor_takes_over_contracts_and_later_corrections(root, before):
     root.add_column("dics", "valid_to", "successor")
     root.edit("dics", "Coast,state,,,,,,", "Coast,state,,,,,30-06-2021,Plains")
-    root.edit("approved_overrides", "2021-07-01,Coast,200\n", "")
     root.edit("contracts", "Coast,,150", "Coast,,160")
     root.run()
     assert "Coast" not in set(root.table("bills", JULY)["dic"])

@@ -29,7 +29,7 @@ class History:
         root.add("dics", "Delta,state,,,,", "Mill,consumer,Plains,,,")
         root.add("contracts", "C4,lta,,Delta,,100,01-01-2010,,,", "C5,lta,,Mill,,15,01-01-2010,,,")
         quarters = sorted({month.within(Cadence.QUARTER).key for month in MONTHS})
-        approved = {"Hill": 500, "Plains": 300, "Coast": 200, "Delta": 100}
+        approved = {"Hill": 500, "Plains": 300, "Coast": 200, "Delta": 100, "Mill": 15}
         rows = "".join(f"{quarter},{dic},{mw}\n" for quarter in quarters for dic, mw in approved.items())
         root.write("approved_overrides", f"quarter,dic,approved_mw\n{rows}")
         root.add_column("assets", "notified_on")

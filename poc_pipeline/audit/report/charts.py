@@ -96,6 +96,6 @@ def component_chart(bills: Bills) -> Rates:
     figure = go.Figure([bar]).update_layout(xaxis_title="₹ crore")
     caption = (
         "These rules have no slabs. Each component is shared by MW, except the part that goes by usage. "
-        "All of this is unconfirmed: it has not been checked against the text of the regulations."
+        "Each line of a bill is marked with how sure its rule is."
     )
     return Rates("The components", caption, figure_html(figure, "rates"))

@@ -145,6 +145,6 @@ def _notable_parameters(bills: Bills) -> pd.DataFrame:
         (read.name, setting_text(read), "set by the issuer" if read.overridden else read.basis, read.clause)
         for record in own_lineage(bills.assessment)
         for read in record.manifest.parameters
-        if read.name != RULE_SET and (read.overridden or read.basis == "unconfirmed")
+        if read.name != RULE_SET and (read.overridden or read.basis in ("reported", "unconfirmed"))
     }
     return pd.DataFrame(sorted(rows), columns=["parameter", "value", "basis", "clause"])
