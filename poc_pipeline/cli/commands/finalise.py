@@ -35,10 +35,16 @@ def issue(
 
     Months are issued in order. The quarter's rates are notified too, if they are still a draft.
     """
+    from poc_pipeline.audit.corrections import pending_note
     from poc_pipeline.pipeline import finality
+    from poc_pipeline.pipeline.root import DataRoot
 
+    # Taken first, since the corrections are no longer pending once their month is issued.
+    corrections = pending_note(DataRoot.open(data))
     dated = None if date is None else Period.parse(Cadence.DAY, date).start
     _finalise(partial(finality.issue, dated=dated), data, Cadence.MONTH, month)
+    if corrections:
+        note(corrections)
 
 
 @app.command()
