@@ -17,6 +17,7 @@ from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.common import read_parties
 from poc_pipeline.registers.parties import Parties
+from poc_pipeline.store.finals import Finalised
 from poc_pipeline.working.wording import month_text
 
 TODAY = "today"
@@ -49,12 +50,19 @@ class Bills:
 
     @cached_property
     def status(self) -> str:
-        """issued, draft, superseded or reassessment."""
+        """issued, draft, withdrawn, superseded or reassessment."""
         if self.record is self.assessment:
             return "reassessment"
         if self.record.final_on:
             return "issued"
-        return "draft" if self.record is self.record.records.current("bills", self.month) else "superseded"
+        if self.record is self.record.records.current("bills", self.month):
+            return "draft"
+        once_issued = (issue.record.revisions["bills"] for issue in self.issues)
+        return "withdrawn" if self.record.manifest.revision in once_issued else "superseded"
+
+    @cached_property
+    def issues(self) -> list[Finalised]:
+        return self.record.records.store.issues(self.month.start)
 
     @property
     def status_text(self) -> str:
@@ -172,7 +180,7 @@ def find_pair(root: DataRoot, first: str, second: str | None) -> tuple[Bills, Bi
         return (current, named) if named.status == "reassessment" else (named, current)
     if current.status == "issued":
         return current, current.reassessed(current.record.records.required("assessed_lines", current.month))
-    others = [each for each in revisions(current) if each.status == "superseded"]
+    others = [each for each in revisions(current) if each.status in ("superseded", "withdrawn")]
     if not others:
         raise PocError(
             f"The bills of {month_text(current.month.start)} have only one revision. Name a second month to "

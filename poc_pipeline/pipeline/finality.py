@@ -27,8 +27,8 @@ from poc_pipeline.store.store import Store
 
 MOST_REASON_LETTERS = 1000
 _SECONDS_TO_WAIT = 120
-# Less than lies between the end of one command and the records of the next.
-_WITHIN_ONE_COMMAND = timedelta(seconds=1)
+_FILE_TIME_ERROR = timedelta(seconds=1)
+_LONGEST_COMMAND = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Outcome:
     def __str__(self) -> str:
         what = f"The {self.act.kind.replace('_', ' ')} of the {self.period}"
         if self.is_withdrawal:
-            return f"{what} are withdrawn, and are a draft again."
+            return f"{what} {'are withdrawn, and are a draft again' if self.is_new else 'stay notified'}."
         return f"{what} are {'now' if self.is_new else 'already'} {self.act.done}."
 
 
@@ -113,7 +113,10 @@ def withdraw(root: DataRoot, month: Period, reason: str) -> list[Outcome]:
             for act, period in acts
         ]
         _write(root.store, withdrawals)
-        return [Outcome(act, period, is_new=True, is_withdrawal=True) for act, period in acts]
+        outcomes = [Outcome(act, period, is_new=True, is_withdrawal=True) for act, period in acts]
+        if root.store.final_record("rate_slabs", quarter.start):
+            outcomes.insert(0, Outcome(RATES, quarter, is_new=False, is_withdrawal=True))
+        return outcomes
 
 
 def notify(root: DataRoot, quarter: Period) -> list[Outcome]:
@@ -190,11 +193,19 @@ def _notified_only_by(store: Store, bills: FinalRecord) -> bool:
         return notices[0].made_final_at == bills.made_final_at
     if month.start > quarter.start and store.final_record("bills", month.shifted(-1).start):
         return False
-    # Format 1 did not say. One command stamped both records and then wrote both, so the stamp of the rates
-    # lies close to that of the bills or, where checking the bills took long, the time of their file does.
-    written_at = datetime.fromtimestamp(store.final_path(notices[0]).stat().st_mtime, UTC)
-    gaps = (abs(bills.made_final_at - moment) for moment in (notices[0].made_final_at, written_at))
-    return min(gaps) < _WITHIN_ONE_COMMAND
+    return _look_made_together(store, notices[0], bills)
+
+
+def _look_made_together(store: Store, rates: FinalRecord, bills: FinalRecord) -> bool:
+    """Format 1 did not say. But one command stamped both records before it wrote either.
+
+    So a file of rates that is older than the bills' stamp was written on its own. A copy may have lost the
+    file's time, and then only the stamps are left to go by.
+    """
+    written_at = datetime.fromtimestamp(store.final_path(rates).stat().st_mtime, UTC)
+    if rates.made_final_at - _FILE_TIME_ERROR <= written_at < bills.made_final_at - _FILE_TIME_ERROR:
+        return False
+    return abs(bills.made_final_at - rates.made_final_at) < _LONGEST_COMMAND
 
 
 def _make_final(root: DataRoot, acts: list[tuple[Act, Period]]) -> list[Outcome]:

@@ -1,13 +1,11 @@
 """Each DIC's invoice, the credit notes for withdrawn ones, and the month's workbook."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import replace
 
 import pandas as pd
+import pyarrow.parquet as pq
 
-from poc_pipeline.billing.line_table import line_detail
 from poc_pipeline.money import rupees_in_words
 from poc_pipeline.outputs.display import in_rupees
 from poc_pipeline.outputs.html import render
@@ -18,123 +16,9 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.accounts.history import SURCHARGE_RATE
-from poc_pipeline.publications.letterhead import Letterhead, is_notable
+from poc_pipeline.publications.edition import Edition
 from poc_pipeline.publications.publication import Files, Publication
-from poc_pipeline.rates import sharing_rules
-from poc_pipeline.receivables.documents import Bill, issued_bills
-from poc_pipeline.rules.book import RULE_SET
-from poc_pipeline.rules.families import MONTHLY_RULES
-from poc_pipeline.store.finals import Finalised, date_of
-from poc_pipeline.store.manifest import CreditNote, FinalRecord, Invoicing, Withdrawal
-
-PART_TITLES = {
-    1: "Access charges",
-    2: "Added medium-term access",
-    3: "True-up and corrections",
-    4: "Metered charges",
-}
-# The 2020 rules have three bills, where tables have parts.
-BILL_NAMES = {1: "the first bill", 3: "the second bill", 4: "the third bill"}
-
-
-class Part(NamedTuple):
-    name: str
-    title: str
-    lines: list[tuple]
-    paise: int
-
-
-@dataclass(frozen=True)
-class Edition:
-    """A month's bills as one record issued them or, with no record, as they stand in draft.
-
-    An issued document shows only what its record and revisions hold, so it comes out the same every time.
-    """
-
-    root: DataRoot
-    bills: Revision
-    record: FinalRecord | None
-    earlier: list[Finalised]
-
-    @classmethod
-    def issued(cls, root: DataRoot, record: FinalRecord, earlier: list[Finalised]) -> "Edition":
-        manifest = root.store.manifest("bills", record.period, record.revisions["bills"])
-        return cls(root, Revision(root.store, manifest), record, earlier)
-
-    @property
-    def invoicing(self) -> Invoicing | None:
-        return self.record.invoicing if self.record else None
-
-    @property
-    def is_unnumbered(self) -> bool:
-        """Whether it was issued before invoices had numbers, and so keeps the form that it had."""
-        return self.record is not None and self.invoicing is None
-
-    @cached_property
-    def letterhead(self) -> Letterhead:
-        calculations = (self.bills.source_of("assessed_lines"), self.bills.behind("component_charges"))
-        letterhead = Letterhead.of(self.root, self.bills, *calculations)
-        if self.record is None:
-            return letterhead
-        terms = [read for read in self.invoicing.terms if read.value] if self.invoicing else []
-        if not any(bill.rebates for bill in self.each_bill()):
-            terms = [read for read in terms if "rebate" not in read.name]
-        notable = [*letterhead.notable_parameters, *filter(is_notable, terms)]
-        return replace(
-            letterhead, title=self.record.title, final_on=date_of(self.record), notable_parameters=notable
-        )
-
-    @cached_property
-    def has_three_bills(self) -> bool:
-        reads = self.bills.source_of("assessed_lines").manifest.parameters
-        return any(read.name == RULE_SET and read.value in MONTHLY_RULES for read in reads)
-
-    @property
-    def billing_month(self) -> Period:
-        month = self.bills.period
-        return sharing_rules.billing_month(month) if self.has_three_bills else month
-
-    @cached_property
-    def lines(self) -> pd.DataFrame:
-        return self.bills.source_of("bill_lines").table()
-
-    @cached_property
-    def flag_counts(self) -> pd.DataFrame:
-        return self.bills.source_of("deviations").table("metering_flags")
-
-    @cached_property
-    def totals(self) -> pd.DataFrame:
-        return self.bills.table().set_index("dic")
-
-    def each_bill(self) -> list[Bill]:
-        amounts_paise = self.totals["amount_paise"].to_dict()
-        if self.record:
-            return issued_bills(self.record, amounts_paise)
-        return [Bill(dic, self.bills.period.start, paise) for dic, paise in amounts_paise.items()]
-
-    def brought_forward_paise(self, dic: str) -> int:
-        invoices = self.invoicing.invoices if self.invoicing else ()
-        return sum(invoice.brought_forward_paise for invoice in invoices if invoice.dic == dic)
-
-    def replaced(self, dic: str) -> CreditNote | None:
-        """The credit note for the invoice that this one follows, if there was one."""
-        withdrawal = self.earlier[-1].withdrawal if self.earlier else None
-        notes = withdrawal.crediting.credit_notes if withdrawal and withdrawal.crediting else ()
-        return next((note for note in notes if note.dic == dic), None)
-
-    def parts(self, dic: str) -> list[Part]:
-        lines = self.lines[self.lines["dic"] == dic]
-        lines = lines.assign(detail=[line_detail(line) for line in lines.itertuples()])
-        names = BILL_NAMES if self.has_three_bills and not self.is_unnumbered else {}
-        return [
-            Part(
-                names.get(part, f"part {part}"),
-                PART_TITLES[part],
-                list(own.itertuples()),
-                int(own["amount_paise"].sum()),
-            )
-            for part, own in lines.groupby("part")
-        ]
+from poc_pipeline.store.manifest import Withdrawal
 
 
 def render_month(root: DataRoot, month: Period) -> Files:
@@ -149,7 +33,8 @@ def render_month(root: DataRoot, month: Period) -> Files:
         files |= {
             f"credit_notes/{stem}-{count}.html": page for stem, page in _credit_notes(edition, withdrawal)
         }
-    return {**files, "bills.xlsx": _workbook(current), "bill_lines.csv": csv_text(current.lines)}
+    lines = _as_stored(bills.source_of("bill_lines"), "bill_lines")
+    return {**files, "bills.xlsx": _workbook(current), "bill_lines.csv": csv_text(lines)}
 
 
 def _invoices(edition: Edition) -> Iterator[tuple[str, str]]:
@@ -201,19 +86,26 @@ def _credit_notes(edition: Edition, withdrawal: Withdrawal | None) -> Iterator[t
         yield safe_file_name(note.dic), page
 
 
+def _as_stored(revision: Revision, name: str) -> pd.DataFrame:
+    """Without the columns that the table has gained since, which its issued files never had."""
+    path = revision.store.table_path(name, revision.manifest.tables[name].sha256)
+    table = revision.table(name)
+    return table[[column for column in pq.read_schema(path).names if column in table]]
+
+
 def _workbook(edition: Edition) -> bytes:
     bills = edition.bills
     books = bills.source_of("bill_lines")
     sheets = {
-        "Bills": bills.table(),
-        "Lines": edition.lines,
-        "Recovery": Revision.required(bills.store, "recovery", bills.period).table(),
-        "Ledger": books.table("ledger"),
-        "Dues": books.table("dues"),
+        "Bills": _as_stored(bills, "bills"),
+        "Lines": _as_stored(books, "bill_lines"),
+        "Recovery": _as_stored(Revision.required(bills.store, "recovery", bills.period), "recovery"),
+        "Ledger": _as_stored(books, "ledger"),
+        "Dues": _as_stored(books, "dues"),
         "Metering flags": edition.flag_counts,
     }
     if components := bills.behind("component_charges"):
-        sheets["T-GNA and deviation rates"] = components.table("block_rates")
+        sheets["T-GNA and deviation rates"] = _as_stored(components, "block_rates")
     if edition.invoicing:
         sheets["Invoices"] = pd.DataFrame(
             {

@@ -1,6 +1,9 @@
 """Each DIC's statement of account, and the month's workbook of payments."""
 
 from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
 
 from poc_pipeline.outputs.display import in_rupees
 from poc_pipeline.outputs.html import render
@@ -10,6 +13,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.accounts.history import SURCHARGE_RATE
+from poc_pipeline.publications.edition import billing_month
 from poc_pipeline.publications.publication import Files, Publication
 
 _ENTRY_TITLES = {
@@ -64,12 +68,24 @@ def _statements(root: DataRoot, accounts: Revision) -> Iterator[tuple[str, str]]
             ages=ages,
             opening_paise=ages.balance_paise - int(entries["amount_paise"].sum()),
             entries=list(entries.itertuples()),
+            months_text=partial(_months_text, root),
             titles=_ENTRY_TITLES,
             unpaid=list(unpaid.itertuples()),
             has_bill_without_terms=unpaid["due_on"].isna().any(),
             surcharge_pct=max(rates, key=lambda read: read.day).value,
         )
         yield f"statements_of_account/{safe_file_name(ages.dic)}.html", page
+
+
+def _months_text(root: DataRoot, first_day: pd.Timestamp) -> str:
+    """A bill's month of use, and its billing month if that is another."""
+    if pd.isna(first_day):
+        return ""
+    month = Period(first_day.date(), Cadence.MONTH)
+    billed_in = billing_month(month, root.settings.rules.rule_set(max(month.start, root.settings.start)).name)
+    if billed_in == month:
+        return f"For {month.start:%b %Y}"
+    return f"For {month.start:%b %Y}, billing month {billed_in.start:%b %Y}"
 
 
 PAYMENTS = Publication(

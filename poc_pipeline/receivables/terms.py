@@ -41,10 +41,10 @@ class Terms:
         return dated + self.due_days * DAY
 
     def rebates(self, dated: date) -> tuple[Rebate, ...]:
-        """Those that a bill of this date offers, the largest first."""
+        """Those that a bill of this date offers, the largest first. None outlasts the due date."""
         offers = (
-            Rebate(self.early_rebate_pct, dated + self.early_rebate_days * DAY),
-            Rebate(self.rebate_pct, dated + self.rebate_days * DAY),
+            Rebate(self.early_rebate_pct, dated + min(self.early_rebate_days, self.due_days) * DAY),
+            Rebate(self.rebate_pct, dated + min(self.rebate_days, self.due_days) * DAY),
         )
         return tuple(sorted((offer for offer in offers if offer.pct), reverse=True))
 

@@ -24,10 +24,19 @@ def root_2015(drafts_2015, tmp_path):
     return drafts_2015.copy(tmp_path / "root")
 
 
+@pytest.fixture
+def april_2015(root_2015):
+    """The same, for tests that need not run May again."""
+    root_2015.extend_to("2019-04-30")
+    return root_2015
+
+
 @pytest.fixture(scope="session")
 def issued_2020(tmp_path_factory):
-    """April to July 2021, with April issued on 2 June. Read only."""
-    root = SmallRoot(tmp_path_factory.mktemp("2020") / "root", "2021-04-01", "2021-07-31").run()
+    """April to June 2021, with April issued on 3 May. Read only."""
+    root = SmallRoot(tmp_path_factory.mktemp("2020") / "root", "2021-04-01", "2021-06-30")
+    root.write("missing_weeks", "week,reason\n2021-04-12,The files were lost\n")
+    root.run()
     with mock.patch.object(finality, "catalog", lambda: STEPS):
-        run(root, "issue", "2021-04", "--date", "2021-06-02")
+        run(root, "issue", "2021-04", "--date", "2021-05-03")
     return root

@@ -85,10 +85,11 @@ def test_the_2020_rules_name_the_billing_month_and_three_bills_and_offer_rebates
     assert "First bill: Access charges" in invoice
     assert "Third bill: Metered charges" in invoice
     assert "Part " not in invoice
+    assert "The files were lost" in invoice
     paise = issued_2020.table("bills", "2021-04-01").set_index("dic")["amount_paise"]["Coast"]
     offers = invoice.partition("Pay (₹) ")[2].replace(",", "")
     assert offers.startswith(
-        f"7 Jun 2021 1.5% {paise * 0.00985:.2f} 2 Jul 2021 1% {paise * 0.0099:.2f} 17 Jul 2021 none"
+        f"8 May 2021 1.5% {paise * 0.00985:.2f} 2 Jun 2021 1% {paise * 0.0099:.2f} 17 Jun 2021 none"
     )
 
 

@@ -1,6 +1,7 @@
 """Accounts and disbursements in a data root. Sums that need no root are in test_account.py."""
 
-from datetime import date
+from datetime import date, timedelta
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,9 +9,23 @@ from poc_pipeline.audit.verify.recompute import replay
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline import finality
+from poc_pipeline.pipeline.build import Build, unwatched
+from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline_tests.accounts.office import assert_the_books_agree, billed_paise, by, page_text, rs, run
+from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.steps.accounts.history import read_history
+from poc_pipeline.store.finals import date_of
+from poc_pipeline_tests.accounts.office import (
+    add_settings,
+    assert_the_books_agree,
+    billed_paise,
+    by,
+    page_text,
+    rs,
+    run,
+)
 from poc_pipeline_tests.billing.small_root import STEPS
+from poc_pipeline_tests.releases.frozen import unpacked
 
 HEADER = "received_on,kind,dic,amount_rs,for_month,invoice\n"
 LAKH = 100_000_00
@@ -69,26 +84,25 @@ def test_a_payment_is_disbursed_by_the_charges_of_the_month_that_it_settles(
     assert paid == {"First Grid": round(first_grid_rs * 100), "Second Grid": 90 * LAKH - paid["First Grid"]}
 
 
-def test_the_earlier_rules_have_no_rebate_unless_it_is_set(root_2015, tmp_path):
-    root_2015.add("receipts", "08-05-2019,bill,Coast,980000,")
-    with_rebate = root_2015.copy(tmp_path / "other")
-    with_rebate.set_parameter("payments.early_rebate_pct", 2)
-    for root, rebates in ((root_2015, []), (with_rebate, [-20_000_00])):
-        finality.issue(root.run().root, Period(date(2019, 4, 1), Cadence.MONTH), date(2019, 5, 6))
-        assert entries(root.run(), "Coast", "rebate") == rebates
+def test_the_earlier_rules_have_a_rebate_if_it_is_set_when_the_bill_is_issued(april_2015):
+    april_2015.set_parameter("payments.early_rebate_pct", 2)
+    finality.issue(april_2015.root, Period(date(2019, 4, 1), Cadence.MONTH), date(2019, 4, 30))
+    april_2015.set_parameter("payments.rebate_pct", 5)
+    april_2015.add("receipts", "30-04-2019,bill,Coast,980000,")
+    assert entries(april_2015.run(), "Coast", "rebate") == [-20_000_00]
 
 
 @pytest.fixture(scope="module")
 def paid_2020(issued_2020, tmp_path_factory):
-    """April's bills are dated 2 June and due on 17 July. Coast pays at once, and Plains in part and late."""
+    """April's bills are dated 3 May and due on 17 June. Coast pays at once, and Plains in part and late."""
     root = issued_2020.copy(tmp_path_factory.mktemp("paid") / "root")
-    root.set_parameter("surcharge.yearly_pct", "[{from=2021-01-01,value=18.25},{from=2021-07-28,value=36.5}]")
+    root.set_parameter("surcharge.yearly_pct", "[{from=2021-01-01,value=18.25},{from=2021-06-28,value=36.5}]")
     all_but_ten_lakh = rs(billed_paise(root, "Plains", "2021-04") - 10 * LAKH)
     root.write("receipts", HEADER)
     root.add(
         "receipts",
-        "07-06-2021,bill,Coast,9850000,,inv 202104-1-001",
-        f"17-07-2021,bill,Plains,{all_but_ten_lakh},,",
+        "08-05-2021,bill,Coast,9850000,,inv 202104-1-001",
+        f"17-06-2021,bill,Plains,{all_but_ten_lakh},,",
     )
     return root.run()
 
@@ -96,30 +110,31 @@ def paid_2020(issued_2020, tmp_path_factory):
 def test_rebates_and_surcharges_go_to_the_accounts_and_not_to_the_pools(paid_2020, issued_2020):
     root = paid_2020
     assert entries(root, "Coast", "rebate") == [-150_000_00]
-    assert by(root, "disbursements", "rebate_paise", "2021-06-01") == {
+    assert by(root, "disbursements", "rebate_paise", "2021-05-01") == {
         "First Grid": 120_000_00,
         "Second Grid": 30_000_00,
     }
-    # Ten lakh for ten days at Rs 500, and for four at Rs 1,000.
-    assert entries(root, "Plains", "surcharge") == [5_000_00, 4_000_00]
+    # Ten lakh for ten days at Rs 500, and for three at Rs 1,000.
+    assert entries(root, "Plains", "surcharge") == [5_000_00, 3_000_00]
     for table in ("bill_lines", "recovery"):
         assert root.table(table).equals(issued_2020.table(table))
-    assert_the_books_agree(root, "2021-07-01")
-    run(root, "publish", "month", "2021-07")
-    statement = page_text(root, "2021-07", "statements_of_account", "Plains")
-    assert "₹10,00,000.00 × 18.25% × 10 / 365 days, from 18 Jul 2021 to 27 Jul 2021 5,000.00" in statement
+    assert_the_books_agree(root, "2021-06-01")
+    run(root, "publish", "month", "2021-06")
+    statement = page_text(root, "2021-06", "statements_of_account", "Plains")
+    assert "₹10,00,000.00 × 18.25% × 10 / 365 days, from 18 Jun 2021 to 27 Jun 2021 5,000.00" in statement
+    assert "INV/202104/1/003 of 3 May 2021 For Apr 2021, billing month Jun 2021 17 Jun 2021 13" in statement
 
 
 def test_a_withdrawn_bill_accrues_nothing_and_the_earlier_account_still_replays(paid_2020, tmp_path):
     root = paid_2020.copy(tmp_path / "root")
-    july = root.revision("receivables", "2021-07-01")
+    june = root.revision("receivables", "2021-06-01")
     finality.withdraw(root.root, Period(date(2021, 4, 1), Cadence.MONTH), "a slip")
-    assert LiveInputs(root.root, STEPS).standing(STEPS.steps["receivables"], july.period).state == "stale"
-    assert replay(root.root.store, july.manifest).problems == []
+    assert LiveInputs(root.root, STEPS).standing(STEPS.steps["receivables"], june.period).state == "stale"
+    assert replay(root.root.store, june.manifest).problems == []
     root.run()
     assert set(root.table("account_entries")["kind"]) == {"invoice", "credit_note", "receipt"}
-    assert by(root, "dues_by_age", "advance_paise", "2021-07-01")["Coast"] == 98_50_000_00
-    assert_the_books_agree(root, "2021-07-01")
+    assert by(root, "dues_by_age", "advance_paise", "2021-06-01")["Coast"] == 98_50_000_00
+    assert_the_books_agree(root, "2021-06-01")
 
 
 def test_issuing_a_month_leaves_accounts_that_closed_before_its_date_fresh(root_2015):
@@ -148,3 +163,16 @@ def test_a_receipt_that_names_a_wrong_invoice_is_refused_by_its_row(issued_2020,
     root.write("receipts", f"{HEADER}07-04-2021,bill,{row}\n")
     with pytest.raises(InputError, match=f"receipts.csv, row 2: {message}"):
         root.run()
+
+
+def test_bills_of_the_first_release_accrue_nothing(tmp_path):
+    root = SimpleNamespace(path=unpacked("4bec2cf", "2020", tmp_path))
+    add_settings(root, '"surcharge.yearly_pct" = 12\n')
+    opened, month = DataRoot.open(tmp_path), Period(date(2023, 10, 1), Cadence.MONTH)
+    dated = date_of(opened.store.final_record("bills", month.start))
+    with (tmp_path / "inputs/registers/receipts.csv").open("a") as receipts:
+        receipts.write(f"{dated},bill,Coast,985\n")
+    build = Build(catalog().steps["receivables"], month, LiveInputs(opened, catalog()), catalog(), unwatched)
+    a_year_on = dated + timedelta(days=365)
+    account = read_history(build, month, a_year_on).accounts(a_year_on)["Coast"]
+    assert [entry.kind for entry in account.entries] == ["invoice", "invoice", "receipt"]

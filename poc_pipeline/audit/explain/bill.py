@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 
 import pandas as pd
 
 from poc_pipeline.audit.bills import Bills
 from poc_pipeline.audit.explain.blocks import block_label
 from poc_pipeline.audit.explain.evidence import files
+from poc_pipeline.audit.explain.invoice import documents
 from poc_pipeline.audit.explain.meters import metered_mw
 from poc_pipeline.audit.explain.reader import WorkingReader
 from poc_pipeline.audit.tree import Node, remainder
@@ -50,6 +52,7 @@ class Explainer:
         chosen = [node for node in (lines[line - 1 : line] if line else lines) if self._is_wanted(node)]
         rest = [node.value or 0 for node in lines if node not in chosen]
         parts = [*chosen, remainder(len(rest), "line", sum(rest), PAISE)] if rest else chosen
+        grounds = chain(self._metering(dic, is_billed=len(chosen) > 0), documents(bills, dic))
         rules = bills.assessment.build.ruling(RULE_SET)
         return Node(
             "bill",
@@ -67,7 +70,7 @@ class Explainer:
                 "revision": bills.record.manifest.revision,
             },
             made_of=parts,
-            resting_on=self._metering(dic, is_billed=len(chosen) > 0) if line is None else (),
+            resting_on=grounds if line is None else (),
         )
 
     def _is_wanted(self, line: Node) -> bool:
