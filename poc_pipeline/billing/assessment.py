@@ -10,7 +10,7 @@ from poc_pipeline.billing.causes import Cause, Entry
 from poc_pipeline.billing.kind import Kind, all_causes, all_kinds
 from poc_pipeline.billing.lines import Line
 from poc_pipeline.billing.month import Month
-from poc_pipeline.billing.payers import Pooled, by_pool, placed
+from poc_pipeline.billing.payers import Pooled, by_pool, placed, spared_holders
 from poc_pipeline.money import exact, to_paise
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.rates.components import PoolKey
@@ -113,7 +113,9 @@ def _arrears(month: Month, payers: pd.DataFrame) -> Iterator[Entry]:
         earlier = Period(first_day.date(), Cadence.MONTH)
         charges = month.assets.merge(own.groupby("asset", as_index=False)["pooled_paise"].sum())
         shares = payers if earlier == month.period else month.reader.table("pool_payers", earlier)
-        yield from placed(month, causes.REVISED_YTC, by_pool(month, charges, earlier), shares, earlier)
+        for holder, its in charges.groupby(spared_holders(month, charges, earlier)):
+            others = shares[month.parties.dic_names.renamed(shares["dic"]) != holder]
+            yield from placed(month, causes.REVISED_YTC, by_pool(month, its, earlier), others, earlier)
 
 
 def _owed(arrears: pd.DataFrame, column: str, dic: str = "") -> Entry:

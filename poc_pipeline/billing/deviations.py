@@ -141,6 +141,13 @@ class MonthBlocks:
             )
         return table
 
+    def metered_energy(self) -> pd.DataFrame:
+        """dic, mwh: all that each DIC injected or drew, net in each block. Exempt days are left out."""
+        counts = ~_by_block(self._access.parties.exempt(self._dics["dic"], self._access.days))
+        mwh = (np.abs(self._injected_mw) * counts).sum(axis=1) / BLOCKS_PER_HOUR
+        table = self._dics[["dic"]].assign(mwh=mwh.round(MW_DECIMALS))
+        return table[table["mwh"] > 0]
+
     def flag_counts(self) -> pd.DataFrame:
         """dic, flag, blocks. A repair counts even where it leaves no deviation: it may have removed one."""
         counts = {flag_words(flag.value): ((self._flags & flag.bits) != 0).sum(axis=1) for flag in Flag}

@@ -23,6 +23,8 @@ class Grant(NamedTuple):
     stop_block: int
     mw: float
     source: Term
+    # Of a short-term approval or request.
+    reference: str = ""
 
     def term(self) -> Term:
         span = {"first_block": self.first_block, "stop_block": self.stop_block}
@@ -66,7 +68,8 @@ def deal_grants(deals: pd.DataFrame, party: str, month: Period) -> Iterator[Gran
     goes_on = (deals[same] == deals[same].shift()).all(axis="columns") & (deals["block"].diff() == 1)
     counts = np.diff([*np.flatnonzero(~goes_on), len(deals)])
     for deal, count in zip(deals[~goes_on].itertuples(), counts, strict=True):
-        yield Grant(getattr(deal, party), deal.block, deal.block + int(count), deal.mw, _deal_term(deal))
+        stop_block = deal.block + int(count)
+        yield Grant(getattr(deal, party), deal.block, stop_block, deal.mw, _deal_term(deal), deal.contract)
 
 
 def within(grant: Grant, is_wanted: np.ndarray) -> Iterator[Grant]:

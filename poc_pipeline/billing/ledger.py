@@ -60,6 +60,7 @@ class Books:
     ) -> None:
         self.month = month = reader.period
         self.rules = reader.rule_set()
+        self.reader = reader
         self.parameter = reader.parameter
         self.parties = parties
         self.own = own

@@ -92,6 +92,19 @@ def by_pool(month: Month, charges: pd.DataFrame, billed_in: Period) -> dict[Pool
     return found
 
 
+def spared_holders(month: Month, assets: pd.DataFrame, billed_in: Period) -> pd.Series:
+    """For each asset, who pays none of its pooled part: the holder of a contract for an HVDC link."""
+    day = max(billed_in.start, month.reader.start)
+    holders = assets["billed_to"].where(assets["kind"] == "hvdc_contract", "")
+    is_spared = (
+        (holders != "").any()
+        and month.reader.rule_set(day) not in MONTHLY_RULES
+        and month.parameter("pool.hvdc_apart", day)
+        and month.parameter("pool.hvdc_balance_spares_holder", day)
+    )
+    return holders if is_spared else pd.Series("", assets.index)
+
+
 def placed(
     month: Month, cause: Cause, pools: Mapping[PoolKey, Pooled], payers: pd.DataFrame, billed_in: Period
 ) -> Iterator[Entry]:

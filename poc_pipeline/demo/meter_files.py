@@ -118,6 +118,6 @@ class MeterFiles:
 
 
 def _reactive_varh(week: Period, wh: np.ndarray) -> np.ndarray:
-    """Meters × days × high and low voltage. VArs follow the power at low voltage, and oppose it at high."""
+    """Meters × days × high and low voltage. Each is a small part of the day's Wh, of either sign."""
     daily_wh = wh.reshape(len(wh), -1, BLOCKS_PER_DAY).sum(axis=2, keepdims=True)
-    return daily_wh * seeded(f"voltage {week}").uniform([-0.02, 0], [0.01, 0.03], (*daily_wh.shape[:2], 2))
+    return daily_wh * seeded(f"voltage {week}").uniform([-0.02, -0.01], [0.02, 0.03], (len(wh), 1, 2))

@@ -79,7 +79,8 @@ class Summary:
         return table.set_axis([f"{label} {measure}" for measure, label in table.columns], axis="columns")
 
     def _by_month(self, *keys: str) -> pd.DataFrame:
-        return self._lines.pivot_table("amount", list(keys), "month", aggfunc="sum").round(2)
+        # Adding zero turns the -0 of lines that cancel into 0.
+        return self._lines.pivot_table("amount", list(keys), "month", aggfunc="sum").round(2) + 0.0
 
 
 def _with_month_labels(table: pd.DataFrame) -> pd.DataFrame:

@@ -150,6 +150,7 @@ def flat_rates(
     return pd.DataFrame(rows, columns=["component", "region", "pool_paise", "mw", RATE])
 
 
-def paise_per_kwh(rate_rs: pd.Series, hours_per_month: float) -> pd.Series:
+def paise_per_kwh(rate_rs: int, hours_per_month: float) -> float:
+    """A rate for each MW a month as it is notified for energy: to a hundredth of a paisa."""
     kwh_per_mw_month = exact(hours_per_month) * 1000
-    return rate_rs.map(lambda rs: round_half_up(int(rs) * PAISE_PER_RUPEE * 100 / kwh_per_mw_month) / 100)
+    return round_half_up(int(rate_rs) * PAISE_PER_RUPEE * 100 / kwh_per_mw_month) / 100

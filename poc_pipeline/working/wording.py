@@ -11,11 +11,12 @@ from poc_pipeline.outputs.display import day_text
 PAISE = "paise"
 RS = "Rs"
 MW = "MW"
+MWH = "MWh"
 MW_BLOCKS = "MW-blocks"
 RATE_UNIT = "Rs/MW/month"
 BLOCK_RATE_UNIT = "Rs/MW/block"
 RATIO = "ratio"
-_DECIMALS = {RS: 2, MW: 3, MW_BLOCKS: 3, "MWh": 6, "Wh": 2, "km": 1}
+_DECIMALS = {RS: 2, MW: 3, MW_BLOCKS: 3, MWH: 6, "Wh": 2, "km": 1}
 
 
 def figure(value: float, unit: str) -> str:

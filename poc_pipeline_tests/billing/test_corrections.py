@@ -92,3 +92,15 @@ def test_a_late_generator_gets_none_of_its_payment_back(drafts, tmp_path):
     root.add("contracts", "C4,lta,Slow,Coast,,100,01-01-2010,,,")
     assert root.run().amounts("late_generator", JUNE)["Slow"] > 0
     assert root.amounts("true_up", JULY).keys() == {"Coast", "Hill", "Plains"}
+
+
+def test_as_a_common_charge_the_true_up_is_shared_by_energy(drafts, tmp_path):
+    root = drafts.copy(tmp_path / "root")
+    root.set_parameter("ledger.true_up_shared_by", '"energy"')
+    balance_paise = sum(drafts.amounts("true_up", "2019-07-01").values())
+    shares = root.run().amounts("common_charge", "2019-07-01")
+    # All through June they metered 500, 290 and 195 MW.
+    by_mw = {"Hill": 500, "Plains": 290, "Coast": 195}
+    assert shares == pytest.approx({dic: balance_paise * mw / 985 for dic, mw in by_mw.items()}, abs=1)
+    assert sum(shares.values()) == balance_paise != 0
+    assert root.lines("true_up", "2019-07-01").empty

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -54,4 +53,4 @@ def test_slabs_are_ordered_never_negative_and_recover_the_pool(zones, pool_rs, c
 
 
 def test_a_monthly_rate_in_paise_for_each_kwh():
-    assert list(paise_per_kwh(pd.Series([72_000, 305_438]), 720.0)) == [10.0, 42.42]
+    assert [paise_per_kwh(rate_rs, 720.0) for rate_rs in (72_000, 305_438)] == [10.0, 42.42]

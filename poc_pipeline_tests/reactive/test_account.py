@@ -1,6 +1,7 @@
 """A state with two feeders, whose ratios make a VArh 2 kVArh and 1 kVArh. Amounts are worked by hand."""
 
 import io
+import json
 import shutil
 from datetime import date
 
@@ -16,8 +17,9 @@ from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.publications.reactive import render_reactive_statement
 from poc_pipeline.reactive.sources import linear_factors
+from poc_pipeline_tests.audit.roots import nodes
 from poc_pipeline_tests.scheduling.files import write
-from poc_pipeline_tests.support import shared
+from poc_pipeline_tests.support import poc, shared
 
 WEEK = Period(date(2019, 4, 1), Cadence.WEEK)
 # Each block's Wh, and each day's VArh at high and at low voltage. All but the last two read drawal.
@@ -162,3 +164,14 @@ def test_registers_that_stand_still_cost_nothing(tmp_path):
         shutil.copy(source / name, tmp_path / "inputs/registers")
     shutil.copy(source / "week.npc", write(tmp_path, "inputs/meters/week.npc", ""))
     assert figures(account(tmp_path)) == (0, 7, 0, 0)
+
+
+def test_explain_follows_the_account_to_its_meters_and_their_files(folder):
+    account(folder)
+    explain = ("2019-04", "--account", "reactive", "--data", folder)
+    tree = json.loads(poc("explain", "<state>", *explain, "--json").out)
+    assert (tree["value"], tree["marks"]) == (7 * DAY_PAISE, ["3 weeks not built"])
+    first = nodes(tree, "meter")[0]
+    assert first["detail"] == "200 kVArh at low voltage, -60 kVArh at high, its registers × 2"
+    assert first["input"]["file"] == "inputs/meters/NP-1-A.npc"
+    assert '"Station" has no reactive energy account' in poc("explain", "Station", *explain).err

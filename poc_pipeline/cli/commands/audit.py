@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,6 +27,11 @@ Bundle = Annotated[
 ]
 
 
+class Account(StrEnum):
+    SHORT_TERM = "short-term"
+    REACTIVE = "reactive"
+
+
 @app.command()
 def explain(
     dic: Dic,
@@ -37,6 +43,9 @@ def explain(
     everything: Everything = False,
     as_json: AsJson = False,
     bundle: Bundle = None,
+    account: Annotated[
+        Account | None, typer.Option(help="In place of the bill, an account that is kept apart from it.")
+    ] = None,
     data: DataOption = None,
 ) -> None:
     """Follow a bill down to its clauses, the lines that it pays for, and the rows of its input files."""
@@ -46,7 +55,14 @@ def explain(
     from poc_pipeline.audit.records import Records
     from poc_pipeline.cli.trees import print_json, print_rows
 
+    if account and (line or block or bundle or "@" in month):
+        raise UsageError(
+            "--account shows what was last built. It takes no --line, --block, --bundle or revision."
+        )
     with _opened(data, bundle) as root:
+        if account:
+            _explain_account(root, account, dic, month, None if everything else top, depth, as_json=as_json)
+            return
         bills = find_bills(root, Records(root.store), month)
         explainer = Explainer(
             bills, None if everything else top, block_in(bills.month, block) if block else None
@@ -56,6 +72,30 @@ def explain(
             print_json(explanation_json(root, bills, tree, depth))
         else:
             print_rows(explanation_rows(root, bills, tree, depth, is_whole=not (line or block)))
+
+
+def _explain_account(
+    root: "DataRoot",
+    account: Account,
+    dic: str,
+    month: str,
+    top: int | None,
+    depth: int | None,
+    *,
+    as_json: bool,
+) -> None:
+    from poc_pipeline.audit.explain import accounts
+    from poc_pipeline.audit.text import tree_rows
+    from poc_pipeline.cli.trees import print_json, print_rows
+
+    explained = accounts.reactive_account if account is Account.REACTIVE else accounts.short_term_account
+    tree = explained(root, root.period(Cadence.MONTH, month), dic, top)
+    if as_json:
+        print_json(tree.as_json(depth) | {"synthetic": root.settings.synthetic})
+    else:
+        print_rows(tree_rows(tree, depth))
+        if root.settings.synthetic:
+            note("The data is synthetic.")
 
 
 @app.command()

@@ -51,6 +51,13 @@ def read_parties(build: Build, period: Period | None = None) -> Parties:
     return _parties(*(build.register_file(register) for register in PARTIES), period or build.period)
 
 
+def listed_parties(build: Build) -> Parties:
+    """For a step that can do with none."""
+    return Parties.of(
+        build.register(DICS, required=False), build.register(ZONES, required=False), build.period
+    )
+
+
 @lru_cache(maxsize=4)
 def _parties(dics: Source, zones: Source, period: Period) -> Parties:
     frames = read_register(dics, DICS), read_register(zones, ZONES)

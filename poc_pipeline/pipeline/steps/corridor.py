@@ -10,9 +10,8 @@ from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY, BLOCKS_PER_HOUR, Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Check, DatedFolder, Frames, step
-from poc_pipeline.pipeline.steps.common import PARTIES, mw
+from poc_pipeline.pipeline.steps.common import PARTIES, listed_parties, mw
 from poc_pipeline.registers.contracts import CONTRACTS, SHORT_TERM, checked_contracts, checked_short_term
-from poc_pipeline.registers.parties import DICS, ZONES, Parties
 from poc_pipeline.scheduling.blocks import refuse_wrong_references
 from poc_pipeline.scheduling.corridor.areas import AREAS, EXPORT, IMPORT, Areas, read_area_rows, read_areas
 from poc_pipeline.scheduling.corridor.day import allocate_day
@@ -162,9 +161,7 @@ def _read_areas(build: Build) -> Areas:
 
 def _with_dics(build: Build, requests: pd.DataFrame) -> pd.DataFrame:
     """A request's seller and buyer as listed DICs. They default to its areas, where those are DICs."""
-    parties = Parties.of(
-        build.register(DICS, required=False), build.register(ZONES, required=False), build.period
-    )
+    parties = listed_parties(build)
     names = parties.dic_names
     for party, area in (("seller", "from_area"), ("buyer", "to_area")):
         named = names.resolve(requests, party)

@@ -7,11 +7,10 @@ from poc_pipeline.money import rupees_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Check, Frames, step
-from poc_pipeline.pipeline.steps.common import PARTIES, REGION, number, paise, text
+from poc_pipeline.pipeline.steps.common import PARTIES, REGION, listed_parties, number, paise, text
 from poc_pipeline.pipeline.steps.metering.registers import METERING_REGISTERS, accounts_of, metering_of
 from poc_pipeline.reactive.account import PRICE, drawers, metered_days, weekly_account
 from poc_pipeline.reactive.sources import ReactiveSources
-from poc_pipeline.registers.parties import DICS, ZONES, Parties
 from poc_pipeline.store.schema import Field, Table, Type
 
 _DRAWER = (REGION, text("entity", "The drawer, as the accounts register names it."))
@@ -66,11 +65,11 @@ def reactive_account(build: Build) -> Frames:
     registers = build.table("meter_registers")
     if registers.empty:
         return _no_account(build, "No file of this week holds VArh registers, so there is no account.")
-    parties = Parties.of(
-        build.register(DICS, required=False), build.register(ZONES, required=False), build.period
-    )
+    parties = listed_parties(build)
     energy = build.table("account_energy", columns=["entity", "mwh"])
     missing = set(build.table("missing_accounts")["entity"])
+    if missing:
+        build.note(f"Left out until their meters come: {listing(sorted(missing))}.")
     accounts = [account for account in accounts_of(build) if account.entity not in missing]
     accounts = drawers(accounts, parties, energy.groupby("entity")["mwh"].sum().to_dict())
     if not accounts:

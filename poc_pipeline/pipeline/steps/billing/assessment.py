@@ -98,6 +98,7 @@ def _assessed_at_a_payer(build: Build) -> Frames:
         ),
         LATE_AND_DEEMED,
         OPERATIONAL_LTA,
+        Change("rule", "The holder of an HVDC contract pays none of the link's balance."),
     ],
     stand_in=StandIn(BY_STATEMENT, _assessed_at_a_payer),
 )

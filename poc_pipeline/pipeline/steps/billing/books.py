@@ -105,13 +105,14 @@ def open_books(build: Build, earlier: list[Period], own: list[Period], brought: 
     Cadence.MONTH,
     "billing",
     tables=[LINES, DUES, LEDGER, POOL_CREDITS, WORKING],
-    needs=[Need("assessed_lines", -3, 0), Need("bill_lines", -1, -1)],
+    needs=[Need("assessed_lines", -3, 0), Need("bill_lines", -1, -1), Need("deviations", -3, -1)],
     checks=[BALANCES],
     registers=[LICENSEES, *PARTIES],
     changes=[
         gained_working("bill_lines"),
         Change("rule", "The true-up is shared by what should have been billed."),
         Change("rule", "The 2020 rules return deviation and T-GNA in the next month."),
+        Change("rule", "The true-up may be shared by energy."),
     ],
 )
 def bill_lines(build: Build) -> Frames:

@@ -72,6 +72,12 @@ FLAG_COUNTS = Table(
     ],
     key=["dic", "flag"],
 )
+ENERGY = Table(
+    "metered_energy",
+    "Each DIC's energy, which shares the true-up where that is a common charge.",
+    [DIC, Field("mwh", Type.NUMBER, "Injected and drawn, net in each block.", "MWh", minimum=0)],
+    key=["dic"],
+)
 GAPS = Table(
     "metering_gaps",
     "What the month's deviation leaves out.",
@@ -83,7 +89,7 @@ WORKING = working_table("deviations")
 @step(
     Cadence.MONTH,
     "billing",
-    tables=[DEVIATIONS, UNTIED_SALES, FLAG_COUNTS, GAPS, WORKING],
+    tables=[DEVIATIONS, UNTIED_SALES, FLAG_COUNTS, GAPS, ENERGY, WORKING],
     needs=["account_energy", "approved_mw", "billable_mw", *SHORT_TERM_NEEDS],
     checks=[ALL_METERED, GENERATORS_PLACED],
     registers=[ACCOUNTS, MISSING_WEEKS, CONTRACTS, *PARTIES, *SHORT_TERM_REGISTERS],
@@ -93,6 +99,7 @@ WORKING = working_table("deviations")
         Change("rule", "Under GNA a generator pays deviation too."),
         OPERATIONAL_LTA,
         Change("rule", "Start-up and infirm power end when the LTA begins."),
+        Change("tables", "It keeps each DIC's energy.", new_tables=[ENERGY.name]),
     ],
 )
 def deviations(build: Build) -> Frames:
@@ -122,6 +129,7 @@ def deviations(build: Build) -> Frames:
         UNTIED_SALES.name: blocks.untied_sales(),
         FLAG_COUNTS.name: blocks.flag_counts(),
         GAPS.name: gaps,
+        ENERGY.name: blocks.metered_energy(),
         WORKING.name: working_frame(blocks.working),
     }
 

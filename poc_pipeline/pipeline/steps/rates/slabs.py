@@ -160,7 +160,8 @@ def rate_slabs(build: Build) -> Frames:
     )
     build.note(f"Slabs, in Rs/MW/month: {'; '.join(indian_grouping(rs) for rs in ladder[zonal.RATE])}.")
     short_term = zonal.short_term_slabs(build.table(SHORT_TERM_RATES.name), parties, *ladder_rules)
-    per_kwh = zonal.paise_per_kwh(short_term[zonal.RATE], build.parameter("short_term.hours_per_month"))
+    hours_per_month = build.parameter("short_term.hours_per_month")
+    per_kwh = [zonal.paise_per_kwh(rate_rs, hours_per_month) for rate_rs in short_term[zonal.RATE]]
     short_term = short_term.assign(rate_paise_per_kwh=per_kwh)
     flat_rates = zonal.flat_rates(pools, billable, slabs, parties)
     uniform_pct = build.parameter_behind(ZONAL_RATES.name, "rates.uniform_pct")
