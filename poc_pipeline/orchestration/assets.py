@@ -1,38 +1,51 @@
-"""One Dagster asset of each step and of each publication."""
+"""One Dagster asset of each step and of each publication, and a job of each cadence."""
 
+import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import dagster as dg
 
-from poc_pipeline.audit.markdown import as_text
-from poc_pipeline.errors import PocError, listing
-from poc_pipeline.orchestration.checks import check_results, check_specs, failed_check
-from poc_pipeline.orchestration.partitions import dependencies, period_of
+from poc_pipeline.errors import PocError
+from poc_pipeline.orchestration import events, graph
+from poc_pipeline.orchestration.checks import (
+    check_results,
+    check_specs,
+    failed_check,
+    stored_checks,
+    up_to_date,
+)
+from poc_pipeline.orchestration.dead_runs import show_life
+from poc_pipeline.orchestration.partitions import partitions_of, period_of
 from poc_pipeline.orchestration.policy import Policy
-from poc_pipeline.orchestration.summaries import OUTCOME, REASON, column_schemas, revision_metadata
+from poc_pipeline.orchestration.summaries import (
+    OUTCOME,
+    REASON,
+    document_metadata,
+    plain_failures,
+    revision_metadata,
+)
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.refresh import Refreshed, Refresher
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
-from poc_pipeline.pipeline.step import Need, Step
-from poc_pipeline.pipeline.version import code_version
+from poc_pipeline.pipeline.step import Step
 from poc_pipeline.publications.catalog import write_publication
 from poc_pipeline.publications.publication import Publication
-from poc_pipeline.store.manifest import Manifest
 
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 
 Context = dg.AssetExecutionContext
-Events = Iterator[dg.MaterializeResult | dg.AssetCheckResult | dg.AssetObservation]
+Events = Iterator[dg.MaterializeResult | dg.AssetCheckResult | events.Event]
 
 
-def logged_progress(context: Context) -> Progress:
+def logged_progress(context: Context | dg.OpExecutionContext) -> Progress:
     last_line = time.monotonic()
 
     def advance(done: int, total: int) -> None:
@@ -44,57 +57,72 @@ def logged_progress(context: Context) -> Progress:
     return advance
 
 
+@contextmanager
+def allowing_previews() -> Iterator[None]:
+    """Partitioned checks, observed inputs, and mappings past the first partition. Our tests hold each."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        warnings.simplefilter("ignore", dg.PreviewWarning)
+        yield
+
+
+def period_definitions(
+    root: DataRoot,
+    steps: Catalog,
+    publications: Sequence[Publication],
+    watch: Callable[[Context], Progress] = logged_progress,
+) -> dg.Definitions:
+    """All that it takes to run a period."""
+    partitions = {cadence: partitions_of(root, cadence) for cadence in Cadence}
+    stages = graph.stages_of(steps)
+    factory = _AssetFactory(root.path, steps, publications, watch)
+    assets = []
+    with allowing_previews():
+        for step in steps.steps.values():
+            spec = graph.step_spec(step, steps, stages[step.name], partitions[step.cadence])
+            assets.append(factory.of_step(step, spec))
+        for publication in publications:
+            spec = graph.publication_spec(
+                publication, stages[publication.needs[0]], partitions[publication.cadence]
+            )
+            assets.append(factory.of_publication(publication, spec))
+    jobs = [
+        dg.define_asset_job(cadence.value, selection, description=f"Everything for one {cadence}.")
+        for cadence in Cadence
+        if (selection := [asset for asset in assets if asset.partitions_def is partitions[cadence]])
+    ]
+    # A process for each step would spend longer on imports than on work. Runs go side by side instead.
+    return dg.Definitions(assets=assets, jobs=jobs, executor=dg.in_process_executor)
+
+
 @dataclass(frozen=True)
-class AssetFactory:
+class _AssetFactory:
     root_path: Path
     steps: Catalog
-    partitions: Mapping[Cadence, dg.PartitionsDefinition]
+    publications: Sequence[Publication]
     # Called as each asset starts, for somewhere to report its progress.
     watch: Callable[[Context], Progress]
 
-    def of_step(self, step: Step) -> dg.AssetsDefinition:
-        partitions = self.partitions[step.cadence]
-        spec = dg.AssetSpec(
-            step.name,
-            description=step.description,
-            group_name=step.group,
-            partitions_def=partitions,
-            deps=dependencies(step.needs),
-            metadata=column_schemas(step),
-            # Without one, Dagster takes every run for new code.
-            code_version=str(step.version),
-            skippable=True,
-        )
-
+    def of_step(self, step: Step, spec: dg.AssetSpec) -> dg.AssetsDefinition:
         # Only a multi-asset may leave unanswered a check that does not apply, or wait without failing.
-        @dg.multi_asset(
-            name=step.name, specs=[spec], check_specs=check_specs(step, partitions), can_subset=True
-        )
+        @dg.multi_asset(name=step.name, specs=[spec], check_specs=check_specs(step, spec), can_subset=True)
         def materialise(context: dg.AssetExecutionContext) -> Events:
-            with _plain_failures():
+            show_life(context.instance, context.run.run_id)
+            with plain_failures():
                 yield from self._events(context, step)
 
         return materialise
 
-    def of_publication(self, publication: Publication) -> dg.AssetsDefinition:
-        @dg.asset(
-            name=publication.name,
-            description=publication.description,
-            group_name="publications",
-            partitions_def=self.partitions[publication.cadence],
-            deps=dependencies([Need(name) for name in publication.needs]),
-            code_version=code_version(),
-        )
+    def of_publication(self, publication: Publication, spec: dg.AssetSpec) -> dg.AssetsDefinition:
+        @dg.multi_asset(name=publication.name, specs=[spec])
         def write(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+            show_life(context.instance, context.run.run_id)
             self.watch(context)
-            with _plain_failures():
+            with plain_failures():
                 root = DataRoot.open(self.root_path)
                 period = period_of(publication.cadence, context.partition_key)
-                names = [path.relative_to(root.path) for path in write_publication(root, publication, period)]
-            summary = dg.MetadataValue.md(as_text(f"Wrote {listing(names, most=5) or 'nothing'}."))
-            return dg.MaterializeResult(
-                metadata={"summary": summary, "files": len(names), OUTCOME: "written"}
-            )
+                metadata = document_metadata(root, period, write_publication(root, publication, period))
+            return dg.MaterializeResult(metadata=metadata, tags=events.never_unsynced(publication))
 
         return write
 
@@ -103,41 +131,61 @@ class AssetFactory:
         period = period_of(step.cadence, context.partition_key)
         if not context.selected_asset_keys:
             # The UI can ask for checks alone. They were made before publishing, and the manifest has them.
-            if stored := root.store.current(step.name, period.start):
-                yield from check_results(context, stored)
+            standing = LiveInputs(root, self.steps).standing(step, period)
+            if standing.manifest:
+                checks = [*stored_checks(standing.manifest), up_to_date(standing.state, standing.reason)]
+                yield from check_results(context, checks)
             return
+        policy = Policy.from_tags(context.run.tags)
+        refresher = Refresher(root, self.steps, context.run.run_id, self.watch(context))
         try:
-            manifest, outcome = self._revision(context, root, step, period)
+            manifest, outcome = refresher.run(step, period, keep_fresh=policy.keep_fresh)
         except PocError as error:
-            if Policy.from_tags(context.run.tags).waits_on(error, root.path):
+            yield from self._of_refreshed(context, root, refresher.refreshed)
+            if policy.waits_on(error, root.path):
                 metadata = {OUTCOME: "waiting", REASON: str(error)}
                 yield dg.AssetObservation(step.name, partition=period.key, metadata=metadata)
                 return
             yield from failed_check(context, error)
             raise
+        yield from self._of_refreshed(context, root, refresher.refreshed)
         yield dg.MaterializeResult(
             asset_key=step.name,
             metadata=revision_metadata(root, step, manifest, outcome),
             data_version=dg.DataVersion(manifest.content_hash),
+            tags=events.never_unsynced(step),
         )
-        yield from check_results(context, manifest)
+        yield from check_results(context, [*stored_checks(manifest), up_to_date(outcome)])
 
-    def _revision(self, context: Context, root: DataRoot, step: Step, period: Period) -> tuple[Manifest, str]:
-        progress = self.watch(context)
-        if Policy.from_tags(context.run.tags).keep_fresh:
-            standing = LiveInputs(root, self.steps).standing(step, period)
-            if standing.manifest and standing.state == "built":
-                return standing.manifest, "kept"
-        published = run_step(root, step, period, context.run.run_id, progress, self.steps)
-        return published.manifest, "final" if published.is_final else "built"
+    def _of_refreshed(self, context: Context, root: DataRoot, refreshed: Refreshed) -> Events:
+        """Drafts that a step needed, and so brought up to date. Their documents follow them."""
+        for period, manifests in refreshed.items():
+            for name, manifest in manifests.items():
+                yield events.materialisation(root, self.steps.steps[name], manifest, "built")
+                checks = [*stored_checks(manifest), up_to_date("built")]
+                yield from events.evaluations(context.instance, name, period, checks)
+            inputs = LiveInputs(root, self.steps)
+            for publication in self.publications:
+                if publication.cadence is period.cadence and set(publication.needs) & set(manifests):
+                    needs = [self.steps.steps[name] for name in publication.needs]
+                    states = {inputs.standing(step, period.within(step.cadence)).state for step in needs}
+                    if states <= {"built", "final"}:
+                        yield from _written_again(root, publication, period)
 
 
-@contextmanager
-def _plain_failures() -> Iterator[None]:
-    """Bad data and a full disk are not bugs, so they fail the step with a sentence."""
+def _written_again(root: DataRoot, publication: Publication, period: Period) -> Events:
     try:
-        yield
-    except PocError as error:
-        raise dg.Failure(str(error)) from None
-    except OSError as error:
-        raise dg.Failure(f"{error.filename or 'a file'}: {error.strerror or error}.") from None
+        written = write_publication(root, publication, period)
+    except (PocError, OSError) as error:
+        # Last month's workbook, open in someone's Excel, is no reason to stop this month.
+        logging.getLogger(__name__).warning(
+            f"{publication.name} for the {period} could not be written again: {error}. "
+            f"Run `poc publish {period.cadence} {period.key}`."
+        )
+        return
+    yield dg.AssetMaterialization(
+        publication.name,
+        partition=period.key,
+        metadata=document_metadata(root, period, written),
+        tags=events.provenance(publication),
+    )

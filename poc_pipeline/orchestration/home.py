@@ -1,19 +1,22 @@
 """Dagster's home inside a data root. It holds history only, and can be deleted."""
 
 import json
+import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dagster as dg
 from filelock import FileLock
 from sqlalchemy.exc import DatabaseError
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.cluster import POSTGRES_VARIABLE, REDIS_VARIABLE, Cluster
-from poc_pipeline.orchestration.instance import Instance
+from poc_pipeline.orchestration.dead_runs import fail_dead_runs
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.pipeline.root import DataRoot
 
@@ -24,7 +27,7 @@ _HEADER = "# Written by poc from poc.toml. Changes made here are lost.\n"
 _DAY_SECONDS = 24 * 60 * 60
 
 
-def open_instance(root: DataRoot, home: Path | None = None) -> Instance:
+def open_instance(root: DataRoot, home: Path | None = None) -> dg.DagsterInstance:
     """The data root's instance, set up as poc.toml now says."""
     home = home or root.dagster_home
     cluster = Cluster.of(root)
@@ -56,6 +59,20 @@ def environment(root: DataRoot, home: Path | None = None) -> dict[str, str]:
 
 
 @contextmanager
+def writable_home(root: DataRoot) -> Iterator[Path]:
+    """SQLite writes even to read, so an auditor who cannot write to the root sees a copy of its history."""
+    home = root.dagster_home
+    if os.access(home if home.exists() else root.path, os.W_OK):
+        yield home
+        return
+    with tempfile.TemporaryDirectory(prefix="poc-") as folder:
+        for database in home.glob("history/*.db*"):
+            Path(folder, "history").mkdir(exist_ok=True)
+            shutil.copyfile(database, Path(folder, "history", database.name))
+        yield Path(folder)
+
+
+@contextmanager
 def plain_history_errors(home: Path) -> Iterator[None]:
     try:
         yield
@@ -66,26 +83,25 @@ def plain_history_errors(home: Path) -> Iterator[None]:
         ) from None
 
 
-def _opened(home: Path) -> Instance:
+def _opened(home: Path) -> dg.DagsterInstance:
     with plain_history_errors(home):
-        instance = Instance.from_config(str(home))
-        assert isinstance(instance, Instance)
-        instance.fail_dead_runs()
+        instance = dg.DagsterInstance.from_config(str(home))
+        fail_dead_runs(instance)
     return instance
 
 
-def _plugin(module: str, name: str, **config: Any) -> dict[str, Any]:
-    return {"module": module, "class": name, "config": config}
+def _tuning(databases: Path | None) -> dict[str, Any]:
+    """Our quicker parts, or nothing where this Dagster no longer has what they extend."""
+    try:
+        from poc_pipeline.orchestration.instance import tuned_settings
+    except ImportError:
+        return {}
+    return tuned_settings(databases)
 
 
 def _on_one_machine(databases: Path) -> dict[str, Any]:
-    ours, base_dir = "poc_pipeline.orchestration.sqlite", str(databases)
-    return {
-        "run_storage": _plugin(ours, "Runs", base_dir=base_dir),
-        "event_log_storage": _plugin(ours, "EventLog", base_dir=base_dir),
-        "schedule_storage": _plugin(
-            "dagster._core.storage.schedules", "SqliteScheduleStorage", base_dir=base_dir
-        ),
+    storage = _tuning(databases) or {"storage": {"sqlite": {"base_dir": str(databases)}}}
+    return storage | {
         "concurrency": {"runs": {"max_concurrent_runs": RUNS_AT_ONCE}},
         "run_monitoring": {"enabled": True},
     }
@@ -93,9 +109,13 @@ def _on_one_machine(databases: Path) -> dict[str, Any]:
 
 def _on_cluster() -> dict[str, Any]:
     redis = {"env": REDIS_VARIABLE}
-    return {
+    return _tuning(None) | {
         "storage": {"postgres": {"postgres_url": {"env": POSTGRES_VARIABLE}}},
-        "run_launcher": _plugin("dagster_celery.launcher", "CeleryRunLauncher", broker=redis, backend=redis),
+        "run_launcher": {
+            "module": "poc_pipeline.orchestration.launcher",
+            "class": "Launcher",
+            "config": {"broker": redis, "backend": redis},
+        },
         # The workers are the limit, and a run counts as starting while it waits for one.
         "concurrency": {"runs": {"max_concurrent_runs": -1}},
         "run_monitoring": {"enabled": True, "start_timeout_seconds": _DAY_SECONDS},
@@ -104,12 +124,9 @@ def _on_cluster() -> dict[str, Any]:
 
 def _write_settings(home: Path, deployment: dict[str, Any]) -> None:
     settings = {
-        "instance_class": {"module": Instance.__module__, "class": Instance.__name__},
         "telemetry": {"enabled": False},
         "nux": {"enabled": False},
         "python_logs": {"managed_python_loggers": ["poc_pipeline"]},
-        # Steps print nothing, and capturing that would start two processes for each run.
-        "compute_logs": _plugin("dagster._core.storage.noop_compute_log_manager", "NoOpComputeLogManager"),
         "retention": {"sensor": {"purge_after_days": {"skipped": 2}}},
     }
     _write_yaml(home / "dagster.yaml", settings | deployment)

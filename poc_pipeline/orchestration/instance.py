@@ -1,21 +1,57 @@
-"""Dagster's instance, with two additions: plain failures, and no run left "in progress" by a kill."""
+"""The only module that reaches into Dagster's private code. If it cannot be imported, stock Dagster is used.
 
-from contextlib import suppress
+As shipped, Dagster makes a database for each run, and for each event opens, flushes and closes it. That takes
+longer than most of our steps, and no setting changes it. docs/performance.md has the measured gain.
+"""
+
+import sqlite3
+from contextlib import AbstractContextManager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
-from filelock import FileLock, Timeout
+import sqlalchemy
+from dagster._core.instance import InstanceRef
+from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage, SqlPollingEventWatcher
+from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
+from dagster._core.storage.runs import SqliteRunStorage
+from dagster._core.storage.schedules import SqliteScheduleStorage
 
-from poc_pipeline.orchestration.claims import abandoned_runs
-
-_ENDINGS = (
-    dg.DagsterEventType.RUN_SUCCESS,
-    dg.DagsterEventType.RUN_FAILURE,
-    dg.DagsterEventType.RUN_CANCELED,
-)
 _SECONDS_A_CONNECTION_LIVES = 60
-_RUNNING = dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING])
+_SECONDS_TO_WAIT_FOR_A_WRITER = 60
+
+# What is overridden below. Were one renamed, our version would be passed over in silence.
+_OVERRIDDEN = [
+    (ConsolidatedSqliteEventLogStorage, "_connect"),
+    (SqliteRunStorage, "connect"),
+    (dg.DagsterInstance, "handle_new_event"),
+    (dg.DagsterInstance, "optimize_for_webserver"),
+    (InstanceRef, "config_defaults"),
+]
+if not all(hasattr(parent, method) for parent, method in _OVERRIDDEN):
+    raise ImportError("This release of Dagster keeps its history in another way.")
+
+
+def tuned_settings(databases: Path | None) -> dict[str, Any]:
+    """Entries for dagster.yaml. Without a folder for SQLite's databases, the storage is left as it is."""
+    settings = {
+        "instance_class": _named(Instance),
+        # Steps print nothing, and capturing that would start two processes for each run.
+        "compute_logs": _named(NoOpComputeLogManager),
+    }
+    if databases:
+        for key, storage in [
+            ("run_storage", Runs),
+            ("event_log_storage", EventLog),
+            ("schedule_storage", SqliteScheduleStorage),
+        ]:
+            settings[key] = _named(storage) | {"config": {"base_dir": str(databases)}}
+    return settings
+
+
+def _named(plugin: type) -> dict[str, Any]:
+    return {"module": plugin.__module__, "class": plugin.__name__}
 
 
 class Instance(dg.DagsterInstance):
@@ -23,7 +59,6 @@ class Instance(dg.DagsterInstance):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._held: dict[str, FileLock] = {}
         # Despite its name, this only keeps PostgreSQL connections open. Otherwise each event makes one.
         self.optimize_for_webserver(
             statement_timeout=0, pool_recycle=_SECONDS_A_CONNECTION_LIVES, max_overflow=-1
@@ -35,49 +70,12 @@ class Instance(dg.DagsterInstance):
 
     @staticmethod
     def config_defaults(base_dir: str) -> Any:
-        from dagster._core.instance import InstanceRef
-
         return InstanceRef.config_defaults(base_dir)
 
     def handle_new_event(self, event: dg.EventLogEntry, **kwargs: Any) -> None:
-        if event.dagster_event_type is dg.DagsterEventType.RUN_START:
-            self._held[event.run_id] = self._sign_of_life(event.run_id)
-            self._held[event.run_id].acquire()
         if event.dagster_event:
             event = event._replace(dagster_event=_without_traceback(event.dagster_event))
         super().handle_new_event(event, **kwargs)
-        if event.dagster_event_type in _ENDINGS and event.run_id in self._held:
-            _give_up(self._held.pop(event.run_id))
-
-    def fail_dead_runs(self) -> None:
-        """They would otherwise hold their places in the queue for ever."""
-        for run_id in abandoned_runs(Path(self.root_directory)):
-            self.fail_if_unstarted(run_id)
-        for run in self.get_runs(_RUNNING):
-            lock = self._sign_of_life(run.run_id)
-            with suppress(Timeout):
-                lock.acquire(blocking=False)
-                try:
-                    # It may have ended well since it was listed.
-                    if (now := self.get_run_by_id(run.run_id)) and not now.is_finished:
-                        self.report_run_failed(now, "The run's process was stopped. Run it again.")
-                finally:
-                    _give_up(lock)
-
-    def fail_if_unstarted(self, run_id: str) -> None:
-        run = self.get_run_by_id(run_id)
-        if run and run.status is dg.DagsterRunStatus.STARTING:
-            self.report_run_failed(run, "The worker that took the run was stopped. Run it again.")
-
-    def _sign_of_life(self, run_id: str) -> FileLock:
-        """A run holds this lock while it lasts, and the system frees it however the process ends."""
-        return FileLock(Path(self.root_directory, "running", run_id), thread_local=False)
-
-
-def _give_up(lock: FileLock) -> None:
-    lock.release()
-    with suppress(OSError):
-        Path(lock.lock_file).unlink()
 
 
 def _without_traceback(event: dg.DagsterEvent) -> dg.DagsterEvent:
@@ -92,3 +90,63 @@ def _without_traceback(event: dg.DagsterEvent) -> dg.DagsterEvent:
         data = data._replace(first_step_failure_event=first, error=first.step_failure_data.error)
         return event._replace(event_specific_data=data)
     return event
+
+
+def _engine(url: str) -> sqlalchemy.Engine:
+    engine = sqlalchemy.create_engine(
+        url, connect_args={"timeout": _SECONDS_TO_WAIT_FOR_A_WRITER}, max_overflow=-1
+    )
+
+    @sqlalchemy.event.listens_for(engine, "connect")
+    def flush_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
+        # With a write-ahead log, a power cut can then lose the last events but cannot damage the rest.
+        connection.execute("PRAGMA synchronous = NORMAL")
+
+    return engine
+
+
+class EventLog(ConsolidatedSqliteEventLogStorage):
+    @cached_property
+    def _engine(self) -> sqlalchemy.Engine:
+        return _engine(self._conn_string)
+
+    @cached_property
+    def _tables(self) -> list[str]:
+        return sqlalchemy.inspect(self._engine).get_table_names()
+
+    @cached_property
+    def _watcher(self) -> SqlPollingEventWatcher:
+        # The inherited watcher waits for the database file to change, and now only its log does.
+        return SqlPollingEventWatcher(self)
+
+    def _connect(self) -> AbstractContextManager[sqlalchemy.Connection]:  # type: ignore[override]
+        return self._engine.begin()
+
+    def has_table(self, table_name: str) -> bool:
+        return table_name in self._tables
+
+    def watch(self, run_id: str, cursor: str | None, callback: Any) -> None:
+        self._watcher.watch_run(run_id, cursor, callback)
+
+    def end_watch(self, run_id: str, handler: Any) -> None:
+        self._watcher.unwatch_run(run_id, handler)
+
+    def dispose(self) -> None:
+        self._watcher.close()
+        self._engine.dispose()
+
+
+class Runs(SqliteRunStorage):
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "Runs":
+        return cls.from_local(inst_data=inst_data, **config_value)
+
+    @cached_property
+    def _engine(self) -> sqlalchemy.Engine:
+        return _engine(self._conn_string)
+
+    def connect(self) -> AbstractContextManager[sqlalchemy.Connection]:  # type: ignore[override]
+        return self._engine.begin()
+
+    def dispose(self) -> None:
+        self._engine.dispose()

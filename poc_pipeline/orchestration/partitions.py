@@ -1,14 +1,16 @@
 """A data root's periods as Dagster partitions, and a step's needs as dependencies between them."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date
 
 import dagster as dg
 
-from poc_pipeline.periods import IST, TIMEZONE, Cadence, Period, periods_between
+from poc_pipeline.periods import TIMEZONE, Cadence, Period, periods_between
+from poc_pipeline.pipeline.planning import today
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Need
 
+PARTITION_TAG = "dagster/partition"
 _FIRST_MOMENTS = {
     Cadence.DAY: "0 0 * * *",
     Cadence.WEEK: "0 0 * * 1",
@@ -28,9 +30,7 @@ def partitions_of(root: DataRoot, cadence: Cadence) -> dg.TimeWindowPartitionsDe
         fmt="%Y-%m-%d",
         timezone=TIMEZONE,
         # Dagster hides a period until it has ended, and rates are set before their quarter begins.
-        end_offset=max(
-            len(periods_between(cadence, datetime.now(IST).date(), last.last_day)), _THIS_AND_NEXT
-        ),
+        end_offset=max(len(periods_between(cadence, today(), last.last_day)), _THIS_AND_NEXT),
     )
 
 

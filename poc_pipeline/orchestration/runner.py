@@ -1,14 +1,15 @@
 """Runs periods in this process, through Dagster, so that the UI shows them."""
 
+import uuid
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import dagster as dg
 
-from poc_pipeline.orchestration.assembly import build_definitions
-from poc_pipeline.orchestration.assets import Context
+from poc_pipeline.errors import PocError, listing
+from poc_pipeline.orchestration.assets import Context, period_definitions
+from poc_pipeline.orchestration.dead_runs import showing_life
 from poc_pipeline.orchestration.home import LOCATION, open_instance, plain_history_errors
-from poc_pipeline.orchestration.instance import Instance
 from poc_pipeline.orchestration.policy import AFRESH, Policy
 from poc_pipeline.orchestration.reports import RunReport, report_of
 from poc_pipeline.periods import Cadence, Period
@@ -17,6 +18,7 @@ from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.planning import in_running_order, steps_to_run
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.pipeline.status import survey
 from poc_pipeline.publications.catalog import all_publications
 from poc_pipeline.publications.publication import Publication
 
@@ -29,13 +31,17 @@ class Runner:
     """Holds the definitions and the instance, so that many runs pay for them once."""
 
     def __init__(
-        self, root: DataRoot, instance: Instance, steps: Catalog, publications: Sequence[Publication]
+        self,
+        root: DataRoot,
+        instance: dg.DagsterInstance,
+        steps: Catalog,
+        publications: Sequence[Publication],
     ) -> None:
         self.root = root
         self.instance = instance
         self.steps = steps
         self.publications = publications
-        self._definitions = build_definitions(root, steps, publications, self._watch)
+        self._definitions = period_definitions(root, steps, publications, self._watch)
         self._shares: Iterator[Progress] = iter(())
 
     def job(self, cadence: Cadence) -> dg.JobDefinition:
@@ -76,18 +82,25 @@ class Runner:
         if not names:
             return RunReport(period, ())
         self._shares = _shares_of(progress, len(names))
-        result = self.job(period.cadence).execute_in_process(
-            instance=self.instance,
-            partition_key=period.key,
-            asset_selection=self.selection(period.cadence, names),
-            run_config=QUIET,
-            tags=FROM_OUR_CODE | policy.tags,
-            raise_on_error=False,
-        )
+        run_id = str(uuid.uuid4())
+        with showing_life(self.instance, run_id):
+            result = self.job(period.cadence).execute_in_process(
+                instance=self.instance,
+                run_id=run_id,
+                partition_key=period.key,
+                asset_selection=self.selection(period.cadence, names),
+                run_config=QUIET,
+                tags=FROM_OUR_CODE | policy.tags,
+                raise_on_error=False,
+            )
         if any(map(_is_interruption, result.all_events)):
             # Dagster catches Ctrl-C in order to record it.
             raise KeyboardInterrupt
-        return report_of(self.root.store, period, names, result.all_events)
+        return self.report(period, names, result.all_events)
+
+    def report(self, period: Period, names: Sequence[str], events: Sequence[dg.DagsterEvent]) -> RunReport:
+        cadences = {name: cadence for cadence in Cadence for name in self.assets_of(cadence)}
+        return report_of(self.root.store, cadences, period, names, events)
 
     def catch_up(
         self,
@@ -105,6 +118,20 @@ class Runner:
                 reports.append(self.run(period, self.with_publications(period, names), policy, share))
                 inputs = LiveInputs(self.root, self.steps)
         return reports
+
+    def rebuild(self, progress: Progress, *, missing: bool) -> list[RunReport]:
+        """Every stale result of the root, and with `missing`, whatever else has its inputs."""
+        periods = [period for cadence in Cadence for period in self.root.periods(cadence)]
+        policy = Policy(keep_fresh=True, wait_for_results=True, wait_for_files=missing)
+        return self.catch_up(periods, ["stale", "missing"] if missing else ["stale"], policy, progress)
+
+    def confirm_rebuilt(self) -> str:
+        """A sentence to end a rebuild with. It raises if anything in the root's span is still stale."""
+        left = [result for result in survey(self.root, self.steps) if result.state == "stale"]
+        inside = [f"{each.asset} for the {each.period}" for each in left if self.root.includes(each.period)]
+        if inside:
+            raise PocError(f"Still stale: {listing(inside, most=5)}. `poc status` says why.")
+        return "What is still stale lies outside the span in poc.toml." if left else "Nothing is stale."
 
     def _watch(self, context: Context) -> Progress:
         return next(self._shares, unwatched)

@@ -10,8 +10,9 @@ from typing import IO
 
 from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError
-from poc_pipeline.orchestration.lanes import Board, Lane
+from poc_pipeline.orchestration.parallel import PeriodQueue, RunPeriod
 from poc_pipeline.orchestration.policy import Policy
+from poc_pipeline.orchestration.processes import out_of_reach_of_ctrl_c
 from poc_pipeline.orchestration.reports import RunReport, raise_failures
 from poc_pipeline.orchestration.runner import open_runner
 from poc_pipeline.periods import Cadence, Period
@@ -25,12 +26,12 @@ _POLICY = Policy(keep_fresh=True)
 def run_periods(root: DataRoot, periods: Iterable[Period], progress: Progress) -> list[RunReport]:
     """Run what is missing or stale, each period after those that it reads. The first failure raises."""
     with _second_process(root) as second, open_runner(root) as runner:
-        board = Board(waiting_lists(runner.steps, periods), progress)
+        queue = PeriodQueue(waiting_lists(runner.steps, periods), progress)
         if second:
             # The study's libraries take seconds to load, so one process does all the quarters.
-            board.work_in_background(lambda: _lane_to(second), avoid=Cadence.QUARTER)
-        board.work(lambda period: _sound(runner.run(period, policy=_POLICY)))
-        return board.reports()
+            queue.work_in_background(lambda: _runner_in(second), avoid=Cadence.QUARTER)
+        queue.work(lambda period: _sound(runner.run(period, policy=_POLICY)))
+        return queue.reports()
 
 
 def _sound(report: RunReport) -> RunReport:
@@ -45,9 +46,9 @@ def _second_process(root: DataRoot) -> Iterator[subprocess.Popen | None]:
         yield None
         return
     command = [sys.executable, "-P", "-m", __name__, str(root.path)]
-    # In a session of its own, Ctrl-C does not reach it. Killing a run is safe, so that is how it ends.
+    # Killing a run is safe, so that is how it ends.
     with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **out_of_reach_of_ctrl_c()
     ) as process:
         try:
             yield process
@@ -55,7 +56,7 @@ def _second_process(root: DataRoot) -> Iterator[subprocess.Popen | None]:
             process.kill()
 
 
-def _lane_to(process: subprocess.Popen) -> Lane | None:
+def _runner_in(process: subprocess.Popen) -> RunPeriod | None:
     def run(period: Period) -> RunReport:
         assert process.stdin and process.stdout
         try:

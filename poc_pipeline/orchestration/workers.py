@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
-from dagster._core.definitions.reconstruct import ReconstructableRepository
 
-from poc_pipeline.errors import PocError
+from poc_pipeline.errors import PocError, UsageError
+from poc_pipeline.orchestration.assets import period_definitions
 from poc_pipeline.orchestration.claims import claims_of_this_worker
 from poc_pipeline.orchestration.cluster import Cluster
-from poc_pipeline.orchestration.home import DEFINITIONS_MODULE, environment, open_instance
-from poc_pipeline.orchestration.lanes import Board
+from poc_pipeline.orchestration.dead_runs import fail_dead_runs, fail_if_unstarted
+from poc_pipeline.orchestration.home import environment, open_instance
+from poc_pipeline.orchestration.parallel import PeriodQueue
+from poc_pipeline.orchestration.partitions import PARTITION_TAG
 from poc_pipeline.orchestration.policy import Policy
-from poc_pipeline.orchestration.reports import RunReport, report_of
+from poc_pipeline.orchestration.reports import RunReport
 from poc_pipeline.orchestration.runner import FROM_OUR_CODE, QUIET, Runner
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Progress
@@ -26,11 +28,12 @@ from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.planning import steps_to_run, waiting_lists
 from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
+from poc_pipeline.publications.catalog import all_publications
 
 if TYPE_CHECKING:
     from celery import Celery
 
-_PARTITION_TAG = "dagster/partition"
+CAN_FORK = hasattr(os, "fork")
 _MOST_RUNS_SENT = 32
 _SECONDS_BETWEEN_LOOKS = 1
 _SECONDS_BETWEEN_ROLL_CALLS = 15
@@ -49,6 +52,7 @@ def work(root: DataRoot, runs_at_once: int, tell: Callable[[str], None]) -> None
         raise PocError(
             f"{root.path / SETTINGS_FILE} has no [cluster] table, so there is no queue to work on."
         )
+    pool = _pool_options(runs_at_once)
     cluster.check_redis()
     from dagster_celery.tasks import create_execute_job_task
 
@@ -62,16 +66,29 @@ def work(root: DataRoot, runs_at_once: int, tell: Callable[[str], None]) -> None
     )
     tell("Waiting for runs. Ctrl-C stops the worker once its runs have ended.")
     options = [
-        f"--concurrency={runs_at_once}",
+        *pool,
         f"--hostname=poc-{os.getpid()}@{socket.gethostname()}",
-        # A new process for each run reads poc.toml again, and gives its memory back.
-        "--max-tasks-per-child=1",
         "--without-gossip",
         "--without-mingle",
     ]
     with claims_of_this_worker(root.dagster_home) as claims:
         _follow_runs(root, claims, tell)
         app.worker_main(["--quiet", "worker", *options])
+
+
+def _pool_options(runs_at_once: int) -> list[str]:
+    if CAN_FORK:
+        # A new process for each run gives its memory back.
+        return [f"--concurrency={runs_at_once}", "--max-tasks-per-child=1"]
+    if runs_at_once > 1:
+        raise UsageError("On this system a worker takes one run at a time. Start several workers instead.")
+    # The run has a thread of its own, so that the worker still answers, and still hears Ctrl-C.
+    return ["--concurrency=1", "--pool=threads"]
+
+
+def job_on_worker(name: str) -> dg.JobDefinition:
+    """The job that a worker loads for a run that a backfill has sent."""
+    return period_definitions(DataRoot.open(), catalog(), all_publications()).resolve_job_def(name)
 
 
 def _follow_runs(root: DataRoot, claims: Path, tell: Callable[[str], None]) -> None:
@@ -87,7 +104,7 @@ def _follow_runs(root: DataRoot, claims: Path, tell: Callable[[str], None]) -> N
     def lost(kwargs: dict[str, Any], **_: object) -> None:
         """As when the system kills the run's process for its memory, and spares the worker."""
         with open_instance(root) as instance:
-            instance.fail_if_unstarted(_run_id(kwargs))
+            fail_if_unstarted(instance, _run_id(kwargs))
 
     task_received.connect(taken, weak=False)
     task_postrun.connect(ended, weak=False)
@@ -103,7 +120,7 @@ def _how_it_ended(root: DataRoot, run_id: str) -> str:
         run = instance.get_run_by_id(run_id)
     if run is None:
         return "A run came from another data root. Give each root a Redis database of its own."
-    return f"Ran {run.job_name} {run.tags.get(_PARTITION_TAG, '')}: {run.status.value.lower()}."
+    return f"Ran {run.job_name} {run.tags.get(PARTITION_TAG, '')}: {run.status.value.lower()}."
 
 
 def _import_ahead() -> None:
@@ -117,13 +134,13 @@ def catch_up_on_workers(
     runner: Runner, periods: Iterable[Period], states: Collection[str], policy: Policy, progress: Progress
 ) -> list[RunReport]:
     """As `Runner.catch_up`, with each run sent out as soon as the periods that it could read are done."""
-    board = Board(waiting_lists(runner.steps, periods), progress)
-    dispatcher = _Dispatcher(runner, states, policy, board.stopped)
+    queue = PeriodQueue(waiting_lists(runner.steps, periods), progress)
+    dispatcher = _Dispatcher(runner, states, policy, queue.stopped)
     dispatcher.call_the_roll()
     for _ in range(_MOST_RUNS_SENT):
-        board.work_in_background(lambda: dispatcher.run)
+        queue.work_in_background(lambda: dispatcher.run)
     try:
-        return [report for report in board.reports() if report.assets]
+        return [report for report in queue.reports() if report.assets]
     finally:
         dispatcher.withdraw()
 
@@ -152,14 +169,14 @@ class _Dispatcher:
         while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS) and not self._has_ended(run_id):
             self.call_the_roll()
         events = [entry.dagster_event for entry in self._instance.all_logs(run_id) if entry.dagster_event]
-        return report_of(runner.root.store, period, names, events)
+        return runner.report(period, names, events)
 
     def call_the_roll(self) -> None:
         with self._lock:
             if time.monotonic() < self._next_roll_call:
                 return
             self._next_roll_call = time.monotonic() + _SECONDS_BETWEEN_ROLL_CALLS
-            self._instance.fail_dead_runs()
+            fail_dead_runs(self._instance)
             control = _celery_of(self._instance).control
             # A worker that is just starting hears only the calls made after it has connected.
             if not any(control.ping(timeout=1, limit=1) for _ in range(_SECONDS_FOR_A_WORKER_TO_ANSWER)):
@@ -170,20 +187,22 @@ class _Dispatcher:
     def withdraw(self) -> None:
         """After Ctrl-C or an error, runs under way finish and those in the queue never start."""
         with self._lock:
-            for run in self._instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTING])):
-                if run.run_id in self._sent:
-                    self._instance.report_run_canceled(run, "The backfill was stopped.")
+            for record in self._instance.get_run_records(
+                dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTING])
+            ):
+                if record.dagster_run.run_id in self._sent:
+                    self._instance.report_run_canceled(record.dagster_run, "The backfill was stopped.")
 
     def _send(self, period: Period, names: list[str]) -> str:
         job = self._runner.job(period.cadence)
-        code = ReconstructableRepository.for_module(DEFINITIONS_MODULE, "defs")
+        code = dg.build_reconstructable_job(__name__, job_on_worker.__name__, (job.name,))
         selection = self._runner.selection(period.cadence, names)
         run = self._instance.create_run_for_job(
             job,
             run_config=QUIET,
-            tags={_PARTITION_TAG: period.key} | FROM_OUR_CODE | self._policy.tags,
+            tags={PARTITION_TAG: period.key} | FROM_OUR_CODE | self._policy.tags,
             asset_selection=frozenset(selection) if selection else None,
-            job_code_origin=code.get_reconstructable_job(job.name).get_python_origin(),
+            job_code_origin=code.get_python_origin(),
         )
         self._sent.append(run.run_id)
         with warnings.catch_warnings():

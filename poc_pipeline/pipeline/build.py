@@ -50,6 +50,13 @@ def unwatched(done: int, total: int) -> None:
     """Progress that nobody follows."""
 
 
+class MissingError(NotReadyError):
+    def __init__(self, message: str, asset: str, period: Period) -> None:
+        super().__init__(message)
+        self.asset = asset
+        self.period = period
+
+
 class CheckFailedError(PocError):
     def __init__(self, check: str, message: str) -> None:
         super().__init__(check, message)
@@ -213,9 +220,11 @@ class Build:
         remedy = f"Run `poc run {first.cadence} {first.key}`" + (" and the rest" if periods[1:] else "")
         if outside:
             remedy = f"The {outside[0]} is outside the data root: widen start or end in poc.toml"
-        return NotReadyError(
+        return MissingError(
             f"{self.step.name} for the {self.period} needs {self._catalog.maker_of[table].name}, "
-            f"which is missing for the {first.cadence}{'s' if periods[1:] else ''} of {keys}. {remedy}."
+            f"which is missing for the {first.cadence}{'s' if periods[1:] else ''} of {keys}. {remedy}.",
+            self._catalog.maker_of[table].name,
+            first,
         )
 
     # Users' files

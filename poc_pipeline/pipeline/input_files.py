@@ -1,22 +1,37 @@
 """Finds and hashes the files under `inputs/`, without reading again those that have not changed."""
 
 import json
+import math
+import os
 import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.outputs.atomic import write_file
 from poc_pipeline.pipeline.declaration import DatedFolder
 from poc_pipeline.pipeline.version import code_version
-from poc_pipeline.sources import Source, files_under, is_clutter
-from poc_pipeline.store.manifest import InputFile, Query
+from poc_pipeline.sources import Source, is_clutter
+from poc_pipeline.store.manifest import InputFile, Query, sha256_of
 
 # A file could change again within its clock's tick and keep its stamp, so fresh ones are not remembered.
-_SETTLED_NS = 2 * 10**9
-_EVERY_DAY = [date.min.isoformat(), date.max.isoformat()]
+SETTLED_NS = 2 * 10**9
+_EVERY_DAY = f"{date.min} {date.max}"
+
+
+class _Facts(NamedTuple):
+    stamp: str
+    sha256: str
+    # Its first and last day with a space between; blank if it holds nothing dated; None if nobody has asked.
+    days: str | None
+
+
+class _OutOfTimeError(Exception):
+    """Reading has taken all the time that it was given."""
 
 
 class InputFiles:
@@ -24,21 +39,18 @@ class InputFiles:
 
     def __init__(self, root: Path) -> None:
         self._root = root
-        self._cache_path = root / ".cache" / "input-files.json"
-        self._remembered = self._load_cache()
-        self._facts: dict[Path, dict[str, Any]] = {}
-        self._listings: dict[tuple[str, bool], list[Path]] = {}
-        self._learnt = False
+        self._folders: dict[str, _Folder] = {}
+        self._by_days: dict[str, dict[str, list[tuple[int, str, str]]]] = {}
+        self._seconds_left = math.inf
 
-    def answer(self, query: Query, folder: DatedFolder | None = None) -> tuple[InputFile, ...]:
-        paths = self._with_stem(query.path) if query.kind == "file" else self._listing(query.path, deep=True)
-        if folder:
-            first, last = str(query.first_day), str(query.last_day)
-            spans = ((path, self._facts_of(path, folder)["covers"]) for path in paths)
-            paths = [path for path, span in spans if span and span[0] <= last and span[1] >= first]
-        facts = [self._facts_of(path) for path in paths]
-        self._save_cache()
-        return tuple(InputFile(name=fact["name"], sha256=fact["sha256"]) for fact in facts)
+    def answer(self, query: Query, dated: DatedFolder | None = None) -> tuple[InputFile, ...]:
+        if dated:
+            found = self._covering(dated, str(query.first_day), str(query.last_day))
+        elif query.kind == "file":
+            found = self._with_stem(query.path)
+        else:
+            found = [(name, facts.sha256) for name, facts in self._below(query.path)]
+        return tuple(InputFile(name=name, sha256=sha256) for name, sha256 in found)
 
     def source(self, file: InputFile) -> Source:
         source = Source.read(self._root / file.name, file.name)
@@ -48,67 +60,148 @@ class InputFiles:
             )
         return source
 
-    def _with_stem(self, wanted: str) -> list[Path]:
+    def read_ahead(self, folders: Iterable[DatedFolder], seconds: float) -> bool:
+        """Read new files for about this long, and remember them. True once none is left."""
+        self._seconds_left = seconds
+        try:
+            for dated in folders:
+                self._below(dated.path, dated)
+        except _OutOfTimeError:
+            return False
+        finally:
+            self._seconds_left = math.inf
+        return True
+
+    def _covering(self, dated: DatedFolder, first: str, last: str) -> list[tuple[str, str]]:
+        if dated.path not in self._by_days:
+            # Years of files cover only some hundreds of different spans.
+            by_days = defaultdict(list)
+            for place, (name, facts) in enumerate(self._below(dated.path, dated)):
+                if facts.days:
+                    by_days[facts.days].append((place, name, facts.sha256))
+            self._by_days[dated.path] = by_days
+        spans = self._by_days[dated.path].items()
+        found = (file for days, files in spans if days[:10] <= last and days[11:] >= first for file in files)
+        return [(name, sha256) for _, name, sha256 in sorted(found)]
+
+    def _with_stem(self, wanted: str) -> list[tuple[str, str]]:
         """`registers/dics` finds DICs.xlsx, and `registers/FICTMTRS.CFG` finds fictmtrs.cfg."""
-        folder, _, name = wanted.rpartition("/")
-        return [
-            path
-            for path in self._listing(folder, deep=False)
-            if loosely(name) in (loosely(path.name), loosely(path.stem))
+        path, _, stem = f"inputs/{wanted}".rpartition("/")
+        folder = self._folder(path)
+        found = [
+            (f"{path}/{name}", self._facts(folder, name, None).sha256)
+            for name, is_folder in folder.entries
+            if not is_folder and loosely(stem) in (loosely(name), loosely(Path(name).stem))
         ]
+        folder.save()
+        return found
 
-    def _listing(self, relative: str, *, deep: bool) -> list[Path]:
-        if (relative, deep) not in self._listings:
-            folder = self._root / "inputs" / relative
-            if deep:
-                paths = files_under(folder)
-            else:
-                paths = sorted(
-                    path for path in folder.glob("*") if path.is_file() and not is_clutter(path.name)
-                )
-            self._listings[relative, deep] = paths
-        return self._listings[relative, deep]
+    def _below(self, path: str, dated: DatedFolder | None = None) -> list[tuple[str, _Facts]]:
+        return list(self._walk(f"inputs/{path}", dated))
 
-    def _facts_of(self, path: Path, folder: DatedFolder | None = None) -> dict[str, Any]:
-        facts = self._facts.get(path)
-        if facts is not None and (not folder or "covers" in facts):
-            return facts
-        name = path.relative_to(self._root).as_posix()
-        status = path.stat()
-        stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-        facts = self._remembered.get(name, {})
-        if facts.get("stamp") != stamp or (folder and "covers" not in facts):
-            source = Source.read(path, name)
-            facts = {"name": name, "stamp": stamp, "sha256": source.sha256}
-            if folder:
-                facts["covers"] = _days_covered(source, folder)
-            if time.time_ns() - status.st_ctime_ns > _SETTLED_NS:
-                self._remembered[name] = facts
-                self._learnt = True
-        self._facts[path] = facts
+    def _walk(self, path: str, dated: DatedFolder | None) -> Iterator[tuple[str, _Facts]]:
+        folder = self._folder(path)
+        try:
+            for name, is_folder in folder.entries:
+                if is_folder:
+                    yield from self._walk(f"{path}/{name}", dated)
+                else:
+                    yield f"{path}/{name}", self._facts(folder, name, dated)
+        finally:
+            folder.save()
+
+    def _folder(self, path: str) -> "_Folder":
+        if path not in self._folders:
+            self._folders[path] = _Folder(self._root, path)
+        return self._folders[path]
+
+    def _facts(self, folder: "_Folder", name: str, dated: DatedFolder | None) -> _Facts:
+        facts = folder.known(name)
+        if facts is None or (dated and facts.days is None):
+            if self._seconds_left <= 0:
+                raise _OutOfTimeError
+            started = time.monotonic()
+            facts = folder.read(name, dated)
+            self._seconds_left -= time.monotonic() - started
         return facts
 
-    def _load_cache(self) -> dict[str, dict[str, Any]]:
-        try:
-            return dict(json.loads(self._cache_path.read_bytes())[code_version()])
-        except (OSError, ValueError, KeyError, TypeError):
-            return {}
 
-    def _save_cache(self) -> None:
-        if self._learnt:
-            self._learnt = False
+class _Folder:
+    """One folder's entries. What is learnt of its files has a file of its own under `.cache/`."""
+
+    def __init__(self, root: Path, path: str) -> None:
+        self._path = path
+        # Text, since a Path for each of half a million files would take seconds.
+        self._prefix = f"{root / path}{os.sep}"
+        self._cache_path = root / ".cache" / "input-files" / f"{sha256_of(os.fsencode(path))[:24]}.json"
+        self._remembered = self._load()
+        self._checked: dict[str, _Facts] = {}
+        self._has_learnt = False
+        self.entries = sorted(self._listed())
+
+    def known(self, name: str) -> _Facts | None:
+        """None for a file that must be read."""
+        if name not in self._checked:
+            facts = self._remembered.get(name)
+            if facts is None or facts.stamp != stamp_of(os.stat(self._prefix + name)):  # noqa: PTH116
+                return None
+            self._checked[name] = facts
+        return self._checked[name]
+
+    def read(self, name: str, dated: DatedFolder | None) -> _Facts:
+        path = Path(self._prefix + name)
+        status = path.stat()
+        source = Source.read(path, f"{self._path}/{name}")
+        facts = _Facts(stamp_of(status), source.sha256, _days_covered(source, dated) if dated else None)
+        self._checked[name] = facts
+        if is_settled(status):
+            self._remembered[name] = facts
+            self._has_learnt = True
+        return facts
+
+    def save(self) -> None:
+        if self._has_learnt:
+            self._has_learnt = False
+            kept = {name: self._remembered[name] for name, _ in self.entries if name in self._remembered}
             # An auditor's copy of the root may be read-only, and the cache only saves time.
             with suppress(OSError):
-                write_file(self._cache_path, json.dumps({code_version(): self._remembered}))
+                write_file(self._cache_path, json.dumps({code_version(): kept}))
+
+    def _listed(self) -> Iterator[tuple[str, bool]]:
+        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(self._prefix) as entries:
+            for entry in entries:
+                if entry.is_dir(follow_symlinks=False):
+                    if not is_clutter(f"{entry.name}/file"):
+                        yield entry.name, True
+                elif entry.is_file() and (entry.name in self._remembered or not is_clutter(entry.name)):
+                    yield entry.name, False
+
+    def _load(self) -> dict[str, _Facts]:
+        try:
+            kept = json.loads(self._cache_path.read_bytes())[code_version()]
+            return {name: _Facts(*facts) for name, facts in kept.items()}
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return {}
+
+
+def stamp_of(status: os.stat_result) -> str:
+    """Text that changes whenever the file does."""
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def is_settled(status: os.stat_result) -> bool:
+    # On Windows, ctime is when the file was made. A file from a zip may have an mtime in the future.
+    now = time.time_ns()
+    return abs(now - status.st_mtime_ns) > SETTLED_NS and now - status.st_ctime_ns > SETTLED_NS
 
 
 def loosely(name: str) -> str:
     return name.casefold().replace(" ", "_").replace("-", "_")
 
 
-def _days_covered(source: Source, folder: DatedFolder) -> list[str] | None:
+def _days_covered(source: Source, dated: DatedFolder) -> str:
     try:
-        span = folder.covers(source)
+        span = dated.covers(source)
     except PocError:
         return _EVERY_DAY
-    return [day.isoformat() for day in span] if span else None
+    return f"{span[0]} {span[1]}" if span else ""

@@ -1,12 +1,13 @@
 """What to run, and in which order."""
 
 from collections.abc import Collection, Iterable, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from poc_pipeline.errors import UsageError, did_you_mean
-from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.periods import IST, Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Step
 from poc_pipeline.store.manifest import InputFile, Query
 
@@ -25,6 +26,33 @@ def due_day(period: Period) -> date:
         Cadence.WEEK: period.stop,
         Cadence.MONTH: period.stop + MONTH_LAG,
     }[period.cadence]
+
+
+def scheduled_day(period: Period) -> date:
+    """The day on which its schedule runs a period. After that day, a period that is not built is overdue."""
+    return {
+        Cadence.QUARTER: period.within(Cadence.MONTH).shifted(-1).start.replace(day=17),
+        Cadence.DAY: period.start - timedelta(days=1),
+        Cadence.WEEK: period.stop + timedelta(days=3),
+        Cadence.MONTH: period.stop + timedelta(days=10),
+    }[period.cadence]
+
+
+def today() -> date:
+    """In India."""
+    return datetime.now(IST).date()
+
+
+def rules_of(root: DataRoot, period: Period) -> str:
+    return root.settings.rules.rule_set(max(period.start, root.settings.start)).name
+
+
+def steps_in_use(root: DataRoot, steps: Catalog, period: Period) -> list[Step]:
+    """A period's steps, without those that its rules leave empty."""
+    rules = rules_of(root, period)
+    return [
+        step for step in steps.of_cadence(period.cadence) if not step.rule_sets or rules in step.rule_sets
+    ]
 
 
 def in_running_order(periods: Iterable[Period]) -> list[Period]:

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from poc_pipeline import publications
+from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.atomic import write_files
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.catalog import catalog
@@ -24,6 +25,20 @@ def all_publications() -> list[Publication]:
 
 def folder_of(root: DataRoot, period: Period) -> Path:
     return root.reports / f"{period.cadence}s" / period.label
+
+
+def write_publications(root: DataRoot, period: Period) -> tuple[list[Path], list[str]]:
+    """The files written, and why any publication was not. It is an error only if nothing can be written."""
+    written: list[Path] = []
+    problems = []
+    for publication in (each for each in all_publications() if each.cadence is period.cadence):
+        try:
+            written += write_publication(root, publication, period)
+        except PocError as problem:
+            problems.append(f"{publication.name}: {problem}")
+    if problems and not written:
+        raise PocError(" ".join(problems))
+    return written, problems
 
 
 def write_publication(root: DataRoot, publication: Publication, period: Period) -> list[Path]:

@@ -14,7 +14,19 @@ from poc_pipeline.sources import Source
 
 MAX_SETTINGS_BYTES = 1024**2
 MAX_YEARS = 50
-_KEYS = ("start", "end", "title", "synthetic", "payer", "rules", "parameters", "cluster", "issuer")
+_KEYS = (
+    "start",
+    "end",
+    "title",
+    "synthetic",
+    "payer",
+    "rules",
+    "parameters",
+    "cluster",
+    "issuer",
+    "automation",
+    "alerts",
+)
 ISSUER_KEYS = ("name", "address", "gstin", "contact", "bank", "account_name", "account_number", "ifsc")
 
 
@@ -28,6 +40,8 @@ class Settings:
     rules: RuleBook
     cluster: dict[str, Any]
     issuer: dict[str, str]
+    automation: dict[str, Any]
+    alerts: dict[str, Any]
 
 
 def read_settings(source: Source) -> Settings:
@@ -54,6 +68,8 @@ def read_settings(source: Source) -> Settings:
         rules=RuleBook(pinned, {name: _override(source, name, value) for name, value in _flattened(given)}),
         cluster=_typed(source, document, "cluster", dict, "a table", {}),
         issuer=_issuer(source, _typed(source, document, "issuer", dict, "a table", {})),
+        automation=_typed(source, document, "automation", dict, "a table", {}),
+        alerts=_typed(source, document, "alerts", dict, "a table", {}),
     )
 
 

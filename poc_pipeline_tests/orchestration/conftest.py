@@ -6,7 +6,9 @@ from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.pipeline import catalog as step_catalog
 from poc_pipeline.publications import catalog as publication_catalog
 from poc_pipeline_tests.orchestration import toy as toy_package
+from poc_pipeline_tests.orchestration.daemon import Daemon
 from poc_pipeline_tests.orchestration.toy_root import ToyRoot
+from poc_pipeline_tests.orchestration.whole_root import june_and_july_built
 
 
 @pytest.fixture(scope="session")
@@ -26,6 +28,18 @@ def toy(tmp_path, monkeypatch, empty_history):
     shutil.copytree(empty_history, tmp_path / "root" / "dagster")
     yield ToyRoot(tmp_path / "root")
     _forget_catalogs()
+
+
+@pytest.fixture(scope="session")
+def june_and_july(tmp_path_factory):
+    """The smallest real root in which a correction is billed, with every draft built. Read only."""
+    return june_and_july_built(tmp_path_factory.mktemp("whole") / "root")
+
+
+@pytest.fixture
+def daemon(toy, monkeypatch):
+    with open_instance(toy.open()) as instance:
+        yield Daemon(toy.open(), instance, monkeypatch)
 
 
 def _forget_catalogs():

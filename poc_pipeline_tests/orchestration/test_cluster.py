@@ -1,10 +1,12 @@
 """Real PostgreSQL, Redis and workers, all on loopback and all started here."""
 
+import logging
 import os
 import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -12,7 +14,9 @@ from pathlib import Path
 
 import dagster as dg
 import pytest
+from dagster._daemon.monitoring.run_monitoring import monitor_started_run
 
+from poc_pipeline.orchestration.dead_runs import fail_dead_runs
 from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.orchestration.processes import eventually, reserved_port, running, running_poc
@@ -20,6 +24,13 @@ from poc_pipeline_tests.orchestration.toy_root import SPAN, hashes
 from poc_pipeline_tests.support import PROJECT, poc
 
 needs_extra = pytest.mark.skipif(not find_spec("dagster_celery"), reason="the cluster extra is not installed")
+# A worker as it runs on Windows.
+WITHOUT_FORK = """
+from poc_pipeline.cli.main import main
+from poc_pipeline.orchestration import workers
+workers.CAN_FORK = False
+main()
+"""
 
 
 def program(name):
@@ -76,17 +87,26 @@ def inputs_on_cluster(original, root, cluster_table):
 
 @pytest.mark.cluster
 @needs_extra
-def test_two_workers_backfill_the_demo_to_the_hashes_of_one_machine(demo_root, tmp_path, cluster_table):
-    root = inputs_on_cluster(demo_root, tmp_path / "shared", cluster_table)
+def test_two_workers_backfill_a_root_to_the_hashes_of_one_machine(june_and_july, tmp_path, cluster_table):
+    root = inputs_on_cluster(june_and_july.path, tmp_path / "shared", cluster_table)
+    logs = [tmp_path / f"worker-{number}.log" for number in (1, 2)]
     with ExitStack() as stack:
-        logs = [tmp_path / f"worker-{number}.log" for number in (1, 2)]
-        for log in logs:
-            stack.enter_context(running_poc("worker", "--data", root, log=log, until="Waiting for runs"))
+        for start, log in zip([["-m", "poc_pipeline"], ["-c", WITHOUT_FORK]], logs, strict=True):
+            stack.enter_context(
+                running([sys.executable, *start, "worker", "--data", root], log, cwd=tmp_path)
+            )
+        eventually(lambda: all("Waiting for runs" in log.read_text() for log in logs))
         result = poc("backfill", "--data", root)
         assert result.status == 0, result.err
         with open_instance(DataRoot.open(root)) as instance:
             runs = instance.get_runs()
-    assert hashes(root) == hashes(demo_root)
+            # The daemon must not ask Celery about a run that was started here, as `poc run` starts one.
+            local = instance.add_run(dg.DagsterRun("week", status=dg.DagsterRunStatus.STARTED))
+            monitor_started_run(
+                instance, None, instance.get_run_record_by_id(local.run_id), logging.getLogger()
+            )
+            assert not instance.run_launcher.terminate(local.run_id)
+    assert hashes(root) == hashes(june_and_july.path)
     assert {run.status for run in runs} == {dg.DagsterRunStatus.SUCCESS}
     runs_taken = [log.read_text().count("Ran ") for log in logs]
     assert min(runs_taken) > 0
@@ -102,7 +122,7 @@ def test_a_killed_worker_takes_down_the_runs_it_held_and_no_others(tmp_path, clu
     log = tmp_path / "worker.log"
 
     def with_status(status):
-        instance.fail_dead_runs()
+        fail_dead_runs(instance)
         return {run.run_id for run in instance.get_runs() if run.status.value == status}
 
     def held():

@@ -1,21 +1,28 @@
 """The real pipeline as Dagster sees it."""
 
 import os
+import re
 import subprocess
 import sys
-from datetime import datetime
+from datetime import date, datetime
 from itertools import pairwise, takewhile
+from pathlib import Path
 
 import dagster as dg
 import pytest
 from dagster._utils.schedules import schedule_execution_time_iterator
 
 from poc_pipeline.orchestration.assembly import build_definitions
+from poc_pipeline.orchestration.graph import STAGES
 from poc_pipeline.orchestration.home import environment, open_instance
-from poc_pipeline.periods import IST, Cadence
+from poc_pipeline.orchestration.input_assets import SETTINGS, all_inputs
+from poc_pipeline.orchestration.key_figures import KEY_FIGURES
+from poc_pipeline.periods import IST, Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.planning import due_day
+from poc_pipeline.pipeline.planning import due_day, scheduled_day
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.publications.catalog import all_publications
+from poc_pipeline.store.store import Store
 from poc_pipeline_tests.support import PROJECT
 
 CHAINS = [
@@ -54,12 +61,15 @@ def test_the_graph_holds_each_chain(graph, chain):
 
 
 def test_no_asset_rests_on_one_that_nothing_makes(graph):
-    assert not graph.external_asset_keys
+    assert {key.path[0] for key in graph.external_asset_keys} == {"inputs"}
+    assert graph.external_asset_keys == graph.observable_asset_keys
 
 
 def test_a_weeks_loss_needs_no_network_case(graph):
     behind = dg.AssetSelection.assets("weekly_losses").upstream().resolve(graph)
-    assert {catalog().steps[key.path[0]].cadence for key in behind} == {Cadence.WEEK}
+    assert {catalog().steps[key.path[0]].cadence for key in behind - graph.external_asset_keys} == {
+        Cadence.WEEK
+    }
 
 
 def test_each_step_is_in_its_cadences_job_with_a_description_a_schema_and_a_check(definitions, graph):
@@ -163,7 +173,7 @@ def test_each_period_is_asked_for_once_and_after_the_periods_that_it_reads(root,
         found = [(key, moment) for moment in moments for key in requested(definitions, schedule, moment)]
         assert [key for key, _ in found] == [period.key for period in root.periods(cadence)]
         asked |= dict(zip(root.periods(cadence), (moment for _, moment in found), strict=True))
-    assert all(moment.date() >= due_day(period) for period, moment in asked.items())
+    assert all(moment.date() == scheduled_day(period) >= due_day(period) for period, moment in asked.items())
     for quarter in root.periods(Cadence.QUARTER):
         assert asked[quarter] < quarter.start_time
         for week in root.periods(Cadence.WEEK):
@@ -175,19 +185,100 @@ def test_each_period_is_asked_for_once_and_after_the_periods_that_it_reads(root,
         assert all(asked[week] < asked[month] for week in month.overlapping(Cadence.WEEK))
 
 
-def test_dagsters_own_commands_work_from_the_checkout(demo_copy):
-    root = DataRoot.open(demo_copy)
-    pointer = demo_copy / "store/current/weekly_losses/2019-04-08"
+def test_dagsters_own_commands_work_from_the_checkout(june_and_july, tmp_path):
+    root = june_and_july.copied_to(tmp_path / "root").root
+    pointer = root.path / "store/current/weekly_losses/2019-06-10"
     revision = pointer.read_text()
     pointer.unlink()
     open_instance(root).dispose()
-    materialise = (
-        "asset materialize -m poc_pipeline.definitions --select weekly_losses --partition 2019-04-08"
+    arguments = "asset materialize -m poc_pipeline.definitions --select weekly_losses --partition 2019-06-10"
+    command = [sys.executable, "-m", "dagster", *arguments.split()]
+    done = subprocess.run(
+        command, cwd=PROJECT, env=os.environ | environment(root), capture_output=True, text=True
     )
-    for arguments in ("definitions validate -w workspace.yaml", materialise):
-        command = [sys.executable, "-m", "dagster", *arguments.split()]
-        done = subprocess.run(
-            command, cwd=PROJECT, env=os.environ | environment(root), capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stderr
     assert pointer.read_text() == revision
+
+
+@pytest.mark.parametrize(
+    "command", ["dagster definitions validate -w workspace.yaml", "dg check defs --no-check-yaml"]
+)
+def test_dagster_and_dg_both_load_the_checkout(root, command):
+    open_instance(root).dispose()
+    program, *arguments = command.split()
+    done = subprocess.run(
+        [Path(sys.executable).with_name(program), *arguments],
+        cwd=PROJECT,
+        env=os.environ | environment(root),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_groups_run_from_left_to_right_and_each_asset_has_an_owner(graph):
+    order = ["inputs", *STAGES, "documents"]
+    assert {node.group_name for node in graph.asset_nodes} == set(order)
+    for node in graph.asset_nodes:
+        assert node.description and node.kinds, node.key
+        assert node.owners or node.group_name == "inputs"
+        for parent in node.parent_keys:
+            assert order.index(graph.get(parent).group_name) <= order.index(node.group_name), (
+                parent,
+                node.key,
+            )
+    placed = {
+        name: graph.get(dg.AssetKey(name)).group_name for name in ("load_flow", "rate_slabs", "weekly_losses")
+    }
+    assert placed == {"load_flow": "study", "rate_slabs": "rates", "weekly_losses": "losses"}
+
+
+def test_key_figures_and_column_lineage_name_real_columns(graph):
+    for name, figure in KEY_FIGURES.items():
+        assert figure.column in catalog().steps[name].tables[0].columns
+    lineage = graph.get(dg.AssetKey("bills")).metadata["dagster/column_lineage"]
+    assert lineage.deps_by_column["amount_paise"] == [
+        dg.TableColumnDep(dg.AssetKey("bill_lines"), "amount_paise")
+    ]
+
+
+def test_each_assets_declared_upstream_covers_all_that_it_read(demo_root, graph, monkeypatch):
+    root, steps = DataRoot.open(demo_root), catalog()
+    inputs = {each.key: each for each in all_inputs(steps)}
+    assert {
+        f"inputs/{name}" for name in ("meters", "network", "statements", "corridor/requests", "settings")
+    } <= {key.to_user_string() for key in inputs}
+    for name, step in steps.steps.items():
+        parents = graph.get(dg.AssetKey(name)).parent_keys
+        declared = [inputs[key].path for key in parents if key in inputs]
+        loops = {dg.AssetKey(need.asset) for need in step.needs if need.feedback}
+        assert SETTINGS.key in dg.AssetSelection.assets(name).upstream().resolve(graph), name
+        for manifest in (root.store.current(name, day) for day in root.store.periods(name)):
+            assert {dg.AssetKey(read.asset) for read in manifest.upstream} <= parents | loops, name
+            for query in (lookup.query for lookup in manifest.lookups):
+                if query.kind == "issued":
+                    assert dg.AssetKey("bills") in parents
+                else:
+                    assert any(f"{query.path}/".startswith(f"{path}/") for path in declared), (
+                        name,
+                        query.path,
+                    )
+
+    read = set()
+    manifest_of = Store.manifest
+    monkeypatch.setattr(
+        Store, "manifest", lambda store, asset, *rest: read.add(asset) or manifest_of(store, asset, *rest)
+    )
+    for publication in all_publications():
+        read.clear()
+        publication.render(root, Period.containing(publication.cadence, date(2019, 5, 27)))
+        behind = dg.AssetSelection.assets(publication.name).upstream().resolve(graph)
+        assert set() < set(map(dg.AssetKey, read)) <= behind, publication.name
+
+
+def test_one_module_alone_names_dagsters_private_code():
+    sources = (PROJECT / "poc_pipeline").rglob("*.py")
+    private = re.compile(r"dagster\w*\._|dagster_webserver")
+    assert [path.name for path in sources if private.search(path.read_text(encoding="utf-8"))] == [
+        "instance.py"
+    ]

@@ -58,3 +58,10 @@ def test_a_case_that_does_not_converge_publishes_nothing(demo_copy):
 
 def test_a_finished_demo_has_nothing_missing_or_stale(demo_root):
     assert set(poc("status", "--data", demo_root).table()["state"]) == {"built"}
+
+
+def test_a_quarter_under_rules_that_have_none_says_so(tmp_path):
+    (tmp_path / "poc.toml").write_text("start = 2024-04-01\nend = 2024-06-30\n")
+    result = poc("run", "quarter", "2024-Q2", "--upto", "approved_mw", "--data", tmp_path)
+    assert result.status == 0
+    assert "The 2020 rules work out nothing by the quarter" in result.err

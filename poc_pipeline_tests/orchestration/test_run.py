@@ -1,8 +1,12 @@
+import hashlib
+import sys
+
 import dagster as dg
 import pytest
 
 from poc_pipeline.audit.markdown import as_text
 from poc_pipeline.orchestration.home import open_instance
+from poc_pipeline.orchestration.key_figures import KEY_FIGURES, KeyFigure
 from poc_pipeline.orchestration.runner import open_runner
 from poc_pipeline_tests.orchestration.toy_root import FIRST, SPAN, hashes, outcomes
 
@@ -48,7 +52,9 @@ def test_the_ui_gets_rows_checks_a_summary_and_the_content_hash(toy):
     assert shown.metadata["revision"].value == manifest.revision
     assert "| inputs/meters/a.csv | 20 |" in shown.metadata["summary"].value
     assert "slabs.count = 5" in materialisation(toy, "slab_count").metadata["summary"].value
-    assert checks(toy, "readings") == dict.fromkeys(["schema", "is_positive", "is_small"], (True, WEEK))
+    assert checks(toy, "readings") == dict.fromkeys(
+        ["schema", "up_to_date", "is_positive", "is_small"], (True, WEEK)
+    )
 
 
 @pytest.mark.parametrize(
@@ -163,3 +169,29 @@ def test_damaged_history_gets_a_plain_remedy(toy):
     result = toy.poc("run", "quarter", WEEK)
     assert result.status == 1
     assert "delete it" in result.err
+
+
+def test_the_ui_gets_a_key_figure_and_links_to_what_was_read(toy, monkeypatch):
+    monkeypatch.setitem(KEY_FIGURES, "priced", KeyFigure("price (Rs)", "amount_paise"))
+    toy.build().poc("run", "week", WEEK)
+    priced = materialisation(toy, "priced").metadata
+    assert priced["price (Rs)"].value == 0.9
+    assert (
+        "[rates 2019-04-01](/assets/rates?view=partitions&partition=2019-04-01)"
+        in priced["results read"].value
+    )
+    sha256 = hashlib.sha256((toy.path / "inputs/meters/a.csv").read_bytes()).hexdigest()
+    assert sha256 in materialisation(toy, "readings").metadata["files read"].value
+    assert (
+        materialisation(toy, "page").metadata["summary"].value
+        == f"- [total.txt](/reports/weeks/{WEEK}/total.txt)"
+    )
+
+
+def test_stock_dagster_takes_over_where_its_private_code_has_changed(toy, monkeypatch):
+    toy.poc("run", "quarter", WEEK)
+    monkeypatch.setitem(sys.modules, "poc_pipeline.orchestration.instance", None)
+    assert outcomes(toy.poc("run", "week", WEEK, "--upto", "readings")) == {("readings", WEEK): "built"}
+    with open_instance(toy.open()) as instance:
+        assert type(instance) is dg.DagsterInstance
+        assert instance.get_runs()[0].is_success

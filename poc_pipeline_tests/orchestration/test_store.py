@@ -74,7 +74,7 @@ def test_a_parameter_makes_stale_just_what_read_it(toy):
 
 
 def test_an_edit_that_keeps_a_files_size_and_time_is_noticed(toy, monkeypatch):
-    monkeypatch.setattr(input_files, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(input_files, "SETTLED_NS", -(10**9))
     path = toy.build().path / "inputs/meters/b.csv"
     before = path.stat()
     assert toy.in_state("stale") == set()

@@ -9,7 +9,6 @@ import typer
 from poc_pipeline.cli.options import DataOption
 from poc_pipeline.cli.roots import open_with_warnings
 from poc_pipeline.cli.terminal import note
-from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
 
 if TYPE_CHECKING:
@@ -107,17 +106,9 @@ def _finalise(
 
 
 def _publish(root: "DataRoot", period: Period) -> None:
-    """Whatever can be written is. It is an error only if nothing can."""
-    from poc_pipeline.publications.catalog import all_publications, folder_of, write_publication
+    from poc_pipeline.publications.catalog import folder_of, write_publications
 
-    written, problems = [], []
-    for publication in (each for each in all_publications() if each.cadence is period.cadence):
-        try:
-            written += write_publication(root, publication, period)
-        except PocError as problem:
-            problems.append(f"{publication.name}: {problem}")
-    if problems and not written:
-        raise PocError(" ".join(problems))
+    written, problems = write_publications(root, period)
     for problem_text in problems:
         note(f"Not written: {problem_text}")
     print(f"{len(written)} files for the {period} are in {folder_of(root, period)}")

@@ -9,7 +9,7 @@ import typer
 from poc_pipeline.cli.options import DataOption
 from poc_pipeline.cli.roots import note_corrections, open_with_warnings
 from poc_pipeline.cli.terminal import note, print_table, progress
-from poc_pipeline.errors import PocError, UsageError, listing
+from poc_pipeline.errors import UsageError, listing
 from poc_pipeline.periods import Cadence, periods_between
 
 if TYPE_CHECKING:
@@ -30,9 +30,12 @@ def run(
     ] = None,
     data: DataOption = None,
 ) -> None:
-    """Work out one day, week, month or quarter. The run shows in the Dagster UI."""
+    """Work out one day, week, month or quarter. The run shows in the Dagster UI.
+
+    Stale drafts that it needs from other periods are brought up to date first.
+    """
     from poc_pipeline.pipeline.catalog import catalog
-    from poc_pipeline.pipeline.planning import with_upstream
+    from poc_pipeline.pipeline.planning import rules_of, steps_in_use, with_upstream
 
     root = open_with_warnings(data)
     period = root.period(cadence, date)
@@ -43,6 +46,11 @@ def run(
         with open_runner(root) as runner:
             report = runner.run(period, chosen and runner.with_publications(period, chosen), progress=advance)
     _show([report])
+    if not steps_in_use(root, catalog(), period):
+        note(
+            f"The {rules_of(root, period)} rules work out nothing by the {cadence}, so these tables are "
+            "empty. They have no quarterly rates: each month's charges come from `poc run month`."
+        )
 
 
 @app.command()
@@ -51,22 +59,13 @@ def rebuild(
     data: DataOption = None,
 ) -> None:
     """Work out again just the stale results, in order. Final ones stay as they are."""
-    from poc_pipeline.orchestration.policy import Policy
     from poc_pipeline.orchestration.runner import open_runner
-    from poc_pipeline.pipeline.status import survey
 
     root = open_with_warnings(data)
-    periods = [period for cadence in Cadence for period in root.periods(cadence)]
-    policy = Policy(keep_fresh=True, wait_for_results=True, wait_for_files=missing)
     with progress("Rebuilding") as advance, open_runner(root) as runner:
-        reports = runner.catch_up(periods, ["stale", "missing"] if missing else ["stale"], policy, advance)
+        reports = runner.rebuild(advance, missing=missing)
     _show(reports)
-    left = [result for result in survey(root, runner.steps) if result.state == "stale"]
-    if inside := [
-        f"{result.asset} for the {result.period}" for result in left if root.includes(result.period)
-    ]:
-        raise PocError(f"Still stale: {listing(inside, most=5)}. `poc status` says why.")
-    note("What is still stale lies outside the span in poc.toml." if left else "Nothing is stale.")
+    note(runner.confirm_rebuilt())
     note_corrections(root)
 
 
@@ -105,6 +104,7 @@ def _show(reports: Sequence["RunReport"]) -> None:
 
     from poc_pipeline.orchestration.reports import raise_failures
 
+    reports = [each for report in reports for each in (*report.refreshed, report)]
     rows = [
         (
             str(report.period.cadence),

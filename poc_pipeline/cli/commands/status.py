@@ -4,16 +4,18 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from poc_pipeline.cli.options import DataOption
 from poc_pipeline.cli.roots import note_corrections, open_with_warnings
 from poc_pipeline.cli.terminal import note, print_table
+from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Period
 
 if TYPE_CHECKING:
+    from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.status import Result
 
 app = typer.Typer()
@@ -22,7 +24,12 @@ _STATES = ("final", "built", "stale", "missing")
 
 
 @app.command()
-def status(data: DataOption = None) -> None:
+def status(
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit 1 if anything is overdue, stale or failed.")
+    ] = False,
+    data: DataOption = None,
+) -> None:
     """Show what is built, final, missing or stale, and why. Pipe it for a row to each result."""
     import pandas as pd
 
@@ -44,6 +51,25 @@ def status(data: DataOption = None) -> None:
     tally = ", ".join(f"{counts[state]:,} {state}" for state in _STATES if counts[state])
     note(f"{tally}." + (" `poc rebuild` brings them up to date." if counts["stale"] else ""))
     note_corrections(root)
+    if check:
+        _check(root, results)
+
+
+def _check(root: "DataRoot", results: Sequence["Result"]) -> None:
+    from poc_pipeline.orchestration.failures import unmended_failures
+    from poc_pipeline.pipeline.catalog import catalog
+    from poc_pipeline.pipeline.overdue import overdue
+    from poc_pipeline.pipeline.planning import today
+
+    late = overdue(root, catalog(), results, today())
+    failures = unmended_failures(root, catalog(), results)
+    for problem in (*late.values(), *failures):
+        note(problem)
+    # Nothing can rebuild a result outside the root's span.
+    stale = [result for result in results if result.state == "stale" and root.includes(result.period)]
+    if late or stale or failures:
+        raise PocError(f"{len(late):,} overdue, {len(stale):,} stale, {len(failures):,} failed.")
+    note("Nothing is overdue, stale or failed.")
 
 
 def _overview(results: Sequence["Result"]) -> Iterator[tuple[object, ...]]:

@@ -24,8 +24,8 @@ def ui(
     ] = False,
     data: DataOption = None,
 ) -> None:
-    """Serve the Dagster UI, and run the schedules and the sensor."""
-    from poc_pipeline.orchestration.listener import Listener
+    """Serve the Dagster UI, and run the schedules and the sensors."""
+    from poc_pipeline.orchestration.ui.listener import Listener
     from poc_pipeline.pipeline.root import DataRoot
 
     if not _is_loopback(host):
@@ -39,7 +39,7 @@ def ui(
 
     with Listener(host, port) as listener:
         note("Starting Dagster.")
-        from poc_pipeline.orchestration.services import serve
+        from poc_pipeline.orchestration.ui.services import serve
 
         serve(root, listener, read_only=read_only, tell=note)
 

@@ -4,14 +4,10 @@ Dagster takes seconds to start. Were the port only tested, another program could
 """
 
 import errno
-import http.client
 import socket
-from contextlib import closing
 from typing import Self
 
 from poc_pipeline.errors import PocError, UsageError
-
-_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Listener:
@@ -40,14 +36,3 @@ class Listener:
     @property
     def url(self) -> str:
         return f"http://[{self.host}]:{self.port}" if ":" in self.host else f"http://{self.host}:{self.port}"
-
-    def is_served(self) -> bool:
-        """Connecting proves nothing, since the port is open before the web server has started."""
-        host = _LOOPBACK_OF.get(self.host, self.host)
-        try:
-            with closing(http.client.HTTPConnection(host, self.port, timeout=1)) as connection:
-                connection.request("GET", "/server_info")
-                connection.getresponse().close()
-        except OSError:
-            return False
-        return True

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from poc_pipeline.errors import PocError
-from poc_pipeline.orchestration.lanes import Board
+from poc_pipeline.orchestration.parallel import PeriodQueue
 from poc_pipeline.orchestration.reports import RunReport
 from poc_pipeline.periods import Cadence, Period
 
@@ -13,18 +13,18 @@ WEEKS = MONTH.overlapping(Cadence.WEEK)[:4]
 WAITING = {QUARTER: [], **{week: [QUARTER] for week in WEEKS}, MONTH: [QUARTER, *WEEKS]}
 
 
-def work_in_two_lanes(lane):
-    board = Board(WAITING, lambda done, total: None)
-    board.work_in_background(lambda: lane, avoid=Cadence.QUARTER)
-    board.work(lane)
-    return board.reports()
+def work_in_two_threads(run):
+    queue = PeriodQueue(WAITING, lambda done, total: None)
+    queue.work_in_background(lambda: run, avoid=Cadence.QUARTER)
+    queue.work(run)
+    return queue.reports()
 
 
 def test_weeks_go_side_by_side_after_their_quarter_and_before_their_month():
     done, two_at_once = [], threading.Barrier(2, timeout=60)
     first = threading.current_thread()
 
-    def lane(period):
+    def run(period):
         assert set(WAITING[period]) <= set(done)
         assert period != QUARTER or threading.current_thread() is first
         if period in WEEKS:
@@ -32,19 +32,19 @@ def test_weeks_go_side_by_side_after_their_quarter_and_before_their_month():
         done.append(period)
         return RunReport(period, ())
 
-    assert [report.period for report in work_in_two_lanes(lane)] == list(WAITING)
+    assert [report.period for report in work_in_two_threads(run)] == list(WAITING)
     assert len(done) == len(WAITING)
 
 
-def test_an_error_in_either_lane_is_raised_and_nothing_that_waits_on_it_starts():
+def test_an_error_in_either_thread_is_raised_and_nothing_that_waits_on_it_starts():
     started = []
 
-    def lane(period):
+    def run(period):
         started.append(period)
         if period == WEEKS[1]:
             raise PocError("bad week")
         return RunReport(period, ())
 
     with pytest.raises(PocError, match="bad week"):
-        work_in_two_lanes(lane)
+        work_in_two_threads(run)
     assert MONTH not in started

@@ -1,61 +1,47 @@
 """Runs a week when its meter files arrive or change."""
 
-import json
-import time
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from pathlib import Path
 
 import dagster as dg
 
-from poc_pipeline.errors import PocError, listing
+from poc_pipeline.errors import listing
 from poc_pipeline.orchestration.policy import Policy
+from poc_pipeline.orchestration.sensors.attempts import FINGERPRINT_TAG, has_been_tried, latest_runs
+from poc_pipeline.orchestration.sensors.watching import Finding, Tick, watching_sensor
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
+from poc_pipeline.pipeline.input_files import stamp_of
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import dated_files
+from poc_pipeline.pipeline.planning import dated_files, due_day, today
 from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
 from poc_pipeline.sources import files_under
 from poc_pipeline.store.manifest import InputFile, sha256_of
 
-SECONDS_BETWEEN_LOOKS = 10
-SECONDS_TO_SETTLE = 15
-TRIES_IF_CUT_SHORT = 3
 WEEK_TAG = "poc/files_of_week"
-FINGERPRINT_TAG = "poc/fingerprint"
 _POLICY = Policy(keep_fresh=True, wait_for_results=True)
 
 
 def meter_files_sensor(loaded: DataRoot, steps: Catalog) -> dg.SensorDefinition:
-    @dg.sensor(
-        job_name=Cadence.WEEK.value,
-        minimum_interval_seconds=SECONDS_BETWEEN_LOOKS,
-        default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Runs a week once its new, late or corrected meter files have stopped changing.",
-    )
-    def meter_files(context: dg.SensorEvaluationContext) -> dg.SensorResult | dg.SkipReason:
-        try:
-            look = _Look(DataRoot.open(loaded.path), steps, context.instance)
-            # Only the weeks that Dagster has loaded have partitions.
-            due = dict(look.weeks_due(loaded.periods(Cadence.WEEK)))
-        except (PocError, OSError) as error:
-            return dg.SkipReason(str(error))
-        now = time.time()
-        # The cursor says when each fingerprint was first seen. Files' own times come from other clocks.
-        seen = json.loads(context.cursor or "{}")
-        seen = {fingerprint: seen.get(fingerprint, now) for fingerprint in due.values()}
-        requests = [
-            _request(week, mark) for week, mark in due.items() if now - seen[mark] >= SECONDS_TO_SETTLE
-        ]
-        idle = "Waiting for files to stop changing." if due else "No week has new or changed files."
-        if look.unreadable:
-            idle += f" Mend or remove {listing(sorted(file.name for file in look.unreadable), most=3)}."
-        return dg.SensorResult(requests, skip_reason=None if requests else idle, cursor=json.dumps(seen))
+    return watching_sensor(loaded, steps, meter_files, Cadence.WEEK.value)
 
-    return meter_files
+
+def meter_files(tick: Tick) -> Finding:
+    """Runs a week that has ended, once its new, late or corrected meter files have stopped changing."""
+    look = _Look(tick.root, tick.steps, tick.instance)
+    due = dict(look.weeks_due(week for week in tick.loaded.periods(Cadence.WEEK) if due_day(week) <= today()))
+    first_seen = {fingerprint: tick.memory.get(fingerprint, tick.now) for fingerprint in due.values()}
+    requests = [_request(week, mark) for week, mark in due.items() if tick.has_settled(first_seen[mark])]
+    message = (
+        "Waiting for files to stop changing." if due else "No week that has ended has new or changed files."
+    )
+    if look.unreadable:
+        message += f" Mend or remove {listing(sorted(file.name for file in look.unreadable), most=3)}."
+    return Finding(message, first_seen, requests, look_again=bool(due))
 
 
 def _request(week: Period, fingerprint: str) -> dg.RunRequest:
@@ -81,13 +67,13 @@ class _Look:
             files = self._files_of(week)
             if not files - self.unreadable:
                 continue
-            runs = self.instance.get_runs(dg.RunsFilter(tags={WEEK_TAG: week.key}), limit=TRIES_IF_CUT_SHORT)
+            runs = latest_runs(self.instance, {WEEK_TAG: week.key})
             if runs and not runs[0].is_finished:
                 continue
             if self._has_news(week) or (runs and runs[0].status is dg.DagsterRunStatus.FAILURE):
-                paths = [*(self.root.path / file.name for file in files), *self._standing_inputs]
+                paths = [*(f"{self.root.path}/{file.name}" for file in files), *self._standing_inputs]
                 fingerprint = _fingerprint(week, paths)
-                if not self._has_been_tried(runs, fingerprint):
+                if not has_been_tried(self.instance, runs, fingerprint):
                     yield week, fingerprint
 
     def _files_of(self, period: Period) -> set[InputFile]:
@@ -99,9 +85,12 @@ class _Look:
         return self._files_of(Period(date.min, Cadence.DAY))
 
     @cached_property
-    def _standing_inputs(self) -> list[Path]:
+    def _standing_inputs(self) -> list[str]:
         """Mending one of these is a reason to try a failed week again."""
-        return [self.root.path / SETTINGS_FILE, *files_under(self.root.inputs / "registers")]
+        return [
+            str(path)
+            for path in (self.root.path / SETTINGS_FILE, *files_under(self.root.inputs / "registers"))
+        ]
 
     def _has_news(self, week: Period) -> bool:
         for step in self.readers:
@@ -115,21 +104,10 @@ class _Look:
                     return True
         return False
 
-    def _has_been_tried(self, runs: Iterable[dg.DagsterRun], fingerprint: str) -> bool:
-        tries = [run for run in runs if run.tags[FINGERPRINT_TAG] == fingerprint]
-        return len(tries) >= TRIES_IF_CUT_SHORT or not all(map(self._was_cut_short, tries))
 
-    def _was_cut_short(self, run: dg.DagsterRun) -> bool:
-        """Whether it failed for some cause other than its data, such as a power cut."""
-        entries = self.instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_FAILURE)
-        blames_data = any(entry.get_dagster_event().step_failure_data.user_failure_data for entry in entries)
-        return run.status is dg.DagsterRunStatus.FAILURE and not blames_data
-
-
-def _fingerprint(week: Period, paths: Iterable[Path]) -> str:
+def _fingerprint(week: Period, paths: Iterable[str]) -> str:
     stamps = []
     for path in sorted(paths):
         with suppress(FileNotFoundError):
-            status = path.stat()
-            stamps.append((str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+            stamps.append((path, stamp_of(os.stat(path))))  # noqa: PTH116  # a Path for each would be slow
     return sha256_of(repr((week.key, stamps)).encode())[:16]

@@ -10,11 +10,11 @@ from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.planning import in_running_order
 
 # Runs one period, here or elsewhere, and returns when it has ended.
-Lane = Callable[[Period], RunReport]
+RunPeriod = Callable[[Period], RunReport]
 
 
-class Board:
-    """Hands the earliest period that is ready to whichever lane is free. An error in one stops them all."""
+class PeriodQueue:
+    """Hands the earliest period that is ready to whichever thread is free. An error in one stops them all."""
 
     def __init__(self, waiting: Mapping[Period, Sequence[Period]], progress: Progress) -> None:
         self.stopped = threading.Event()
@@ -27,21 +27,21 @@ class Board:
         self._error: BaseException | None = None
         self._changed = threading.Condition()
 
-    def work(self, lane: Lane, avoid: Cadence | None = None) -> None:
+    def work(self, run: RunPeriod, avoid: Cadence | None = None) -> None:
         try:
             while period := self._take(avoid):
-                self._finish(lane(period))
+                self._finish(run(period))
         except BaseException as error:
             self._stop(error)
 
-    def work_in_background(self, open_lane: Callable[[], Lane | None], avoid: Cadence | None = None) -> None:
-        """A lane takes no period until it is open."""
+    def work_in_background(self, start: Callable[[], RunPeriod | None], avoid: Cadence | None = None) -> None:
+        """The thread takes no period until `start` has given it a way to run one."""
 
-        def open_and_work() -> None:
-            if lane := open_lane():
-                self.work(lane, avoid)
+        def start_and_work() -> None:
+            if run := start():
+                self.work(run, avoid)
 
-        threading.Thread(target=open_and_work, daemon=True).start()
+        threading.Thread(target=start_and_work, daemon=True).start()
 
     def reports(self) -> list[RunReport]:
         """Wait for the end."""

@@ -1,57 +1,29 @@
 """The sensor on a clock of our own. test_ui.py has it under the real daemon."""
 
-from types import SimpleNamespace
-
 import dagster as dg
 import pytest
 
-from poc_pipeline.orchestration import sensor
-from poc_pipeline.orchestration.assembly import build_definitions
-from poc_pipeline.orchestration.home import open_instance
-from poc_pipeline.orchestration.runner import QUIET
+from poc_pipeline.orchestration.dead_runs import fail_dead_runs
+from poc_pipeline.orchestration.sensors import meter_files
 from poc_pipeline_tests.orchestration.toy_root import FIRST, SECOND, SPAN
 
 
-class Watch:
-    def __init__(self, toy, instance):
-        self.instance = instance
-        self.definitions = build_definitions(toy.open())
-        self.now = 0.0
-        self.cursor = None
-
-    def look(self):
-        self.now += sensor.SECONDS_TO_SETTLE
-        context = dg.build_sensor_context(self.instance, self.cursor, definitions=self.definitions)
-        self.tick = self.definitions.resolve_sensor_def("meter_files").evaluate_tick(context)
-        self.cursor = self.tick.cursor
-        return self.tick.run_requests or []
-
-    def settled(self):
-        """What it asks for once nothing has changed between two looks."""
-        self.look()
-        return self.look()
-
-    def weeks(self):
-        return [request.partition_key for request in self.settled()]
-
-    def run(self):
-        job = self.definitions.resolve_job_def("week")
-        options = {"instance": self.instance, "raise_on_error": False}
-        return [job.execute_in_process(QUIET, tags=asked.tags, **options).success for asked in self.settled()]
-
-
 @pytest.fixture
-def watch(toy, monkeypatch):
-    with open_instance(toy.open()) as instance:
-        watch = Watch(toy, instance)
-        monkeypatch.setattr(sensor, "time", SimpleNamespace(time=lambda: watch.now))
-        yield watch
+def watch(daemon):
+    return daemon.watch("meter_files")
 
 
 def test_new_files_give_their_weeks_results_though_the_quarter_has_no_rates(toy, watch):
     assert watch.run() == [True, True]
     assert {("totals", FIRST.key), ("totals", SECOND.key)} <= toy.in_state("built")
     assert watch.weeks() == []
+
+
+def test_a_week_that_has_not_ended_is_left_until_it_has(toy, watch, monkeypatch):
+    monkeypatch.setattr(meter_files, "today", lambda: SECOND.last_day)
+    assert watch.weeks() == [FIRST.key]
+    monkeypatch.setattr(meter_files, "today", lambda: SECOND.stop)
+    assert SECOND.key in watch.weeks() + watch.weeks()
 
 
 def test_a_finished_root_is_left_alone_even_when_a_register_changes(toy, watch):
@@ -99,7 +71,7 @@ def test_a_run_under_way_is_not_doubled_and_one_cut_short_is_tried_three_times(t
         (request,) = watch.settled()
         run = watch.instance.create_run_for_job(job, tags=request.tags, status=dg.DagsterRunStatus.STARTED)
         assert watch.weeks() == []
-        watch.instance.fail_dead_runs()
+        fail_dead_runs(watch.instance)
     assert watch.instance.get_run_by_id(run.run_id).is_failure
     assert watch.weeks() == []
 

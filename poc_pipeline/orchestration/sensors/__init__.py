@@ -1,0 +1,1 @@
+"""What Dagster's daemon does by itself as the data root changes."""

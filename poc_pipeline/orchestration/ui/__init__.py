@@ -1,0 +1,1 @@
+"""What `poc ui` runs: Dagster's services, and the pages that stand beside them."""
