@@ -5,7 +5,7 @@ exactly when an answer has changed, and replaying it is giving the old answers a
 """
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import Literal
@@ -29,7 +29,15 @@ from poc_pipeline.pipeline.payer_facts import payer_facts
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.sources import Source
 from poc_pipeline.store.finals import BILLS, date_of
-from poc_pipeline.store.manifest import InputFile, Lookup, Manifest, ParameterRead, Query, Upstream
+from poc_pipeline.store.manifest import (
+    FinalRecord,
+    InputFile,
+    Lookup,
+    Manifest,
+    ParameterRead,
+    Query,
+    Upstream,
+)
 from poc_pipeline.store.store import Store
 
 
@@ -56,6 +64,9 @@ class LiveInputs:
         self._catalog = catalog
         self._files = InputFiles(root.path)
         self._excerpts = ExcerptJudge(root.path)
+        self._final_records: dict[date, list[FinalRecord]] = {}
+        self._parameters: dict[tuple[str, date, Cadence, str], ParameterRead] = {}
+        self._answers: dict[Query, tuple[InputFile, ...]] = {}
         self._standings: dict[tuple[str, Period], Standing] = {}
 
     def revision(self, step: Declaration, period: Period, even_stale: bool = False) -> Manifest | None:
@@ -69,8 +80,12 @@ class LiveInputs:
     def files(self, step: Declaration, query: Query) -> tuple[InputFile, ...]:
         if query.kind == "issued":
             return tuple(file for dated, file in self._issue_files if dated <= (query.last_day or date.max))
-        folders = {folder.path: folder for folder in step.dated_folders}
-        return self._files.answer(query, folders[query.path] if query.kind == "dated" else None)
+        if query not in self._answers:
+            folders = {folder.path: folder for folder in step.dated_folders}
+            self._answers[query] = self._files.answer(
+                query, folders[query.path] if query.kind == "dated" else None
+            )
+        return self._answers[query]
 
     @cached_property
     def _issue_files(self) -> list[tuple[date, InputFile]]:
@@ -88,6 +103,13 @@ class LiveInputs:
         return self._files.source(file)
 
     def parameter(self, step: Declaration, name: str, day: date) -> ParameterRead:
+        # These are all of a step that `was_final_without` goes by.
+        key = (name, day, step.cadence, step.group)
+        if key not in self._parameters:
+            self._parameters[key] = self._parameter(step, name, day)
+        return self._parameters[key]
+
+    def _parameter(self, step: Declaration, name: str, day: date) -> ParameterRead:
         settings = self._root.settings
         if name == START:
             return setting(name, day, settings.start.isoformat())
@@ -102,9 +124,9 @@ class LiveInputs:
             return setting(name, day, self._facts[name])
         # Days before the data root starts are billed, if at all, in its first month.
         as_before = settings.rules.spares_the_past(name, day) and was_final_without(
-            self.store, step, name, max(day, settings.start)
+            self.final_record, step, name, max(day, settings.start)
         )
-        return ParameterRead(**asdict(settings.rules.ruling(name, day, as_before=as_before)))
+        return ParameterRead(**vars(settings.rules.ruling(name, day, as_before=as_before)))
 
     def parameter_names(self, step: Declaration, section: str, day: date) -> list[str]:
         return self._root.settings.rules.names_in(section, day)
@@ -119,13 +141,31 @@ class LiveInputs:
         return self._standings[step.name, period]
 
     def _judge(self, step: Declaration, period: Period) -> Standing:
-        manifest = self.store.current(step.name, period.start)
-        if manifest is None:
+        if final := self.final_record(step.name, period.start):
+            return Standing("final", self.store.manifest(step.name, period.start, final.revisions[step.name]))
+        if (revision := self.store.draft_revision(step.name, period.start)) is None:
             return Standing("missing")
-        if self.store.final_record(step.name, period.start):
-            return Standing("final", manifest)
+        manifest = self.store.manifest(step.name, period.start, revision)
+        self._judge_earlier_periods(step, manifest)
         reason = next(self.changes(step, manifest), None)
         return Standing("stale", manifest, reason) if reason else Standing("built", manifest)
+
+    def _judge_earlier_periods(self, step: Declaration, manifest: Manifest) -> None:
+        """Oldest first, since a balance that is carried for decades is a chain deeper than Python's stack."""
+        chain: list[Period] = []
+        while before := [each for each in manifest.upstream if each.asset == step.name and each.revision]:
+            period = Period(before[-1].period, step.cadence)
+            if (step.name, period) in self._standings or self.final_record(step.name, period.start):
+                break
+            chain.append(period)
+            manifest = self.store.manifest(step.name, period.start, str(before[-1].revision))
+        for period in reversed(chain):
+            self.standing(step, period)
+
+    def final_record(self, asset: str, start: date) -> FinalRecord | None:
+        if start not in self._final_records:
+            self._final_records[start] = self.store.final_records(start)
+        return next((record for record in self._final_records[start] if asset in record.revisions), None)
 
     def changes(self, step: Declaration, manifest: Manifest) -> Iterator[str]:
         """What a revision read that would be different now."""
@@ -157,6 +197,8 @@ class LiveInputs:
         for lookup in manifest.lookups:
             files = self.files(step, lookup.query)
             files_now += files
+            if files == lookup.files:
+                continue
             if lookup.in_part:
                 partly_read += _file_changes(lookup, files)
             else:
@@ -170,16 +212,17 @@ class LiveInputs:
         step = self._catalog.steps[upstream.asset]
         period = Period(upstream.period, step.cadence)
         now = self.standing(step, period)
+        if now.state != "stale" and upstream.revision == (now.manifest and now.manifest.revision):
+            return
         what = f"{step.name} for the {period}"
         if now.manifest is None:
-            if upstream.revision:
-                yield f"{what} is gone"
+            yield f"{what} is gone"
         elif upstream.revision is None:
             yield f"{what} has since been built"
         elif now.state == "stale":
             # Pass the first cause along, not the whole chain.
             yield now.reason if " (through " in now.reason else f"{now.reason} (through {what})"
-        elif upstream.revision != now.manifest.revision and not self._reads_alike(upstream, now.manifest):
+        elif not self._reads_alike(upstream, now.manifest):
             yield f"{what} has a new revision"
 
     def _reads_alike(self, upstream: Upstream, now: Manifest) -> bool:

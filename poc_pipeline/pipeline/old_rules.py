@@ -1,6 +1,7 @@
 """What a changed rule was for results that were made, or made final, before it changed."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import asdict
 from datetime import date
 from functools import cached_property
@@ -9,7 +10,7 @@ from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.declaration import ROOT_FACTS, Declaration
 from poc_pipeline.rules.book import RULE_SET, RuleBook
-from poc_pipeline.store.manifest import Manifest, ParameterRead
+from poc_pipeline.store.manifest import FinalRecord, Manifest, ParameterRead
 from poc_pipeline.store.store import Store
 
 # Facts about the data root, recorded like parameters.
@@ -25,7 +26,9 @@ def setting(name: str, day: date, value: str | bool) -> ParameterRead:
     )
 
 
-def was_final_without(store: Store, step: Declaration, name: str, day: date) -> bool:
+def was_final_without(
+    final_record: Callable[[str, date], FinalRecord | None], step: Declaration, name: str, day: date
+) -> bool:
     """Whether a release that lacked a rule made final what this step works out for a day."""
     period = Period.containing(step.cadence, day)
     # Whatever its cadence, a step can reach the bills of each month that its period touches.
@@ -34,7 +37,7 @@ def was_final_without(store: Store, step: Declaration, name: str, day: date) -> 
         finals.append(("scheduling_losses", period.start))
     elif step.cadence is Cadence.QUARTER:
         finals.append(("loss_slabs" if step.group == "losses" else "rate_slabs", period.start))
-    records = (store.final_record(asset, start) for asset, start in finals)
+    records = (final_record(asset, start) for asset, start in finals)
     return any(record and name not in record.changed_rules for record in records)
 
 

@@ -36,14 +36,21 @@ class Published:
 
 
 def calculate(
-    step: Step, period: Period, inputs: Inputs, steps: Catalog, progress: Progress = unwatched
+    step: Step,
+    period: Period,
+    inputs: Inputs,
+    steps: Catalog,
+    progress: Progress = unwatched,
+    *,
+    checks_rows: bool = True,
 ) -> Calculated:
+    """Without `checks_rows`, for a result that is only compared with one that has passed its schema."""
     build = Build(step, period, inputs, steps, progress)
     frames = _frames(step, build)
     tables, row_counts = {}, {}
     for table in step.tables:
         frame = frames[table.name].assign(**{step.cadence.value: np.datetime64(period.start, "s")})
-        tables[table.name] = table.to_parquet(table.validated(frame))
+        tables[table.name] = table.to_parquet(table.validated(frame) if checks_rows else table.typed(frame))
         row_counts[table.name] = len(frame)
     return Calculated(tables, row_counts, build.reads)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,8 +85,11 @@ class Table:
         return [field.name for field in self.fields]
 
     def empty(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        dtypes = {field.name: field.dtype for field in self.fields}
-        return pd.DataFrame({name: pd.Series(dtype=dtypes[name]) for name in columns or dtypes})
+        return self._empty[list(columns)] if columns else self._empty.copy(deep=False)
+
+    @cached_property
+    def _empty(self) -> pd.DataFrame:
+        return pd.DataFrame({field.name: pd.Series(dtype=field.dtype) for field in self.fields})
 
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(field.name, _DTYPES[field.type][1]) for field in self.fields])
@@ -109,13 +112,20 @@ class Table:
         columns = {field.name: column(field) for field in self.fields}
         return pandera.DataFrameSchema(columns, unique=list(self.key) or None, strict=True, name=self.name)
 
-    def validated(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """This table's columns of a frame, in their types, if every row passes."""
-        from pandera.errors import SchemaErrors
-
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """This table's columns of a frame, in their types."""
         if frame.empty:
             return self.empty()
-        typed = pd.DataFrame({field.name: self._typed(frame, field) for field in self.fields}, copy=False)
+        frame = frame.reset_index(drop=True)
+        return pd.DataFrame({field.name: self._typed(frame, field) for field in self.fields}, copy=False)
+
+    def validated(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """As `typed`, if every row passes."""
+        from pandera.errors import SchemaErrors
+
+        typed = self.typed(frame)
+        if typed.empty:
+            return typed
         try:
             return _pandera_schema_of(self).validate(typed, lazy=True, inplace=True)
         except SchemaErrors as errors:
@@ -139,16 +149,18 @@ class Table:
         """Today's columns, by name, whichever release wrote the file."""
         names = list(columns or self.columns)
         file = pq.ParquetFile(pa.BufferReader(data))
+        # For most tables, handing columns to threads costs more than reading them.
+        is_large = file.metadata.num_rows > _PAGE_ROWS
         if not set(self.columns) <= set(file.schema_arrow.names):
             stored = self._with_defaults(file.read())
             if filters is not None:
                 stored = stored.filter(pq.filters_to_expression(filters))
             stored = stored.select(names)
         elif filters is None:
-            stored = file.read(names)
+            stored = file.read(names, use_threads=is_large)
         else:
             stored = pq.read_table(pa.BufferReader(data), columns=names, filters=filters)
-        frame = stored.to_pandas(date_as_object=False)
+        frame = stored.to_pandas(date_as_object=False, use_threads=is_large)
         wanted = {field.name: field.dtype for field in self.fields}
         recast = {
             name: frame[name].astype(wanted[name])
@@ -170,14 +182,14 @@ class Table:
     def _typed(self, frame: pd.DataFrame, field: Field) -> pd.Series:
         if field.name not in frame:
             raise self._error(f"it has no column {field.name}.")
-        values = frame[field.name].reset_index(drop=True)
+        values = frame[field.name]
         # A plain cast would cut 1.5 paise to 1 and read a blank as true.
         if field.type is Type.INTEGER and values.dtype.kind == "f" and (values.dropna() % 1 != 0).any():
             raise self._error(f"{field.name} holds a fraction.")
         if field.type is Type.FLAG and values.isna().any():
             raise self._error(f"{field.name} holds a blank.")
         try:
-            return values.astype(field.dtype)
+            return values if values.dtype == field.dtype else values.astype(field.dtype)
         except (TypeError, ValueError, OverflowError) as error:
             raise self._error(f"{field.name} is not all of type {field.type}: {error}.") from None
 

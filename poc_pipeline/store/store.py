@@ -16,7 +16,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -33,6 +33,8 @@ from poc_pipeline.store.write_once import write_once
 
 FORMAT_VERSION = 2
 _MOST_BYTES_PACKED_SLOWLY = 8 * 1024**2
+_MOST_FRAMES_KEPT = 1000
+_MOST_ROWS_KEPT = 2000
 _CHANGED = "its content does not match its hash"
 SealedRecord = TypeVar("SealedRecord", bound=Sealed)
 
@@ -52,6 +54,10 @@ class Store:
         self.path = path
         self.format_path = path / "format.json"
         self._format_version()
+        # What never changes is read once. Later months read the same earlier ones again and again.
+        self._manifests: dict[tuple[str, date, str], Manifest] = {}
+        self._final_entries: dict[Path, FinalEntry] = {}
+        self._small_frame = lru_cache(_MOST_FRAMES_KEPT)(self._read_frame)
 
     def table_path(self, table: str, sha256: str) -> Path:
         return self.path / "tables" / table / f"{sha256}.parquet"
@@ -81,18 +87,28 @@ class Store:
         """One of a revision's tables. It is empty if the step has gained it since."""
         if table.name not in manifest.tables:
             return table.empty(columns)
-        data = self.table_bytes(table.name, manifest.tables[table.name].sha256)
-        return table.from_parquet(data, columns, filters)
+        stored = manifest.tables[table.name]
+        if filters is None and stored.rows <= _MOST_ROWS_KEPT:
+            return self._small_frame(table, stored.sha256, tuple(columns or ())).copy(deep=False)
+        return self._read_frame(table, stored.sha256, columns, filters)
+
+    def _read_frame(
+        self, table: Table, sha256: str, columns: Sequence[str] | None, filters: Any = None
+    ) -> pd.DataFrame:
+        return table.from_parquet(self.table_bytes(table.name, sha256), columns, filters)
 
     def archived(self, file: InputFile) -> Source:
         return Source(file.name, _checked(self.archive_path(file.sha256), file.sha256))
 
     def manifest(self, asset: str, period: date, revision: str) -> Manifest:
-        path = self.manifest_path(asset, period, revision)
-        manifest = _unsealed(path, Manifest)
-        if (manifest.asset, manifest.period, manifest.revision) != (asset, period, revision):
-            raise DamagedStoreError(path, "the manifest is not the one that its path names")
-        return manifest
+        address = (asset, period, revision)
+        if address not in self._manifests:
+            path = self.manifest_path(*address)
+            manifest = _unsealed(path, Manifest)
+            if (manifest.asset, manifest.period, manifest.revision) != address:
+                raise DamagedStoreError(path, "the manifest is not the one that its path names")
+            self._manifests[address] = manifest
+        return self._manifests[address]
 
     def current(self, asset: str, period: date) -> Manifest | None:
         """The final revision if there is one, else the latest draft."""
@@ -118,10 +134,12 @@ class Store:
         return entries
 
     def final_entry(self, path: Path) -> FinalEntry:
-        entry = _unsealed(path, finals.type_of(path.name))
-        if path != self.final_path(entry):
-            raise DamagedStoreError(path, "the record is not the one that its path names")
-        return entry
+        if path not in self._final_entries:
+            entry = _unsealed(path, finals.type_of(path.name))
+            if path != self.final_path(entry):
+                raise DamagedStoreError(path, "the record is not the one that its path names")
+            self._final_entries[path] = entry
+        return self._final_entries[path]
 
     def final_records(self, period: date) -> list[FinalRecord]:
         """Those that stand."""

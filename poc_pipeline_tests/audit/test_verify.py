@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from poc_pipeline.audit.verify import bundle
+from poc_pipeline.audit.verify import bundle, workers
 from poc_pipeline.audit.verify.comparison import first_difference
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.sources import files_under
@@ -124,6 +124,37 @@ def test_only_fractions_have_a_tolerance(june, column, value, agrees):
     again = kept.copy()
     again.loc[0, column] = value
     assert (first_difference(catalog().table("bill_lines"), kept, again) == "") == agrees
+
+
+def test_several_processes_find_what_one_does(june, tmp_path, monkeypatch):
+    root = june.copied_to(tmp_path / "root")
+    forge(root, "bills", date(2019, 6, 1), lambda bills: bills.assign(amount_paise=bills["amount_paise"] + 1))
+    manifests = [root.revision(name, "2019-06-01").manifest for name in ("recovery", "bills", "bill_lines")]
+    alone = list(workers.replays(root.root.store, manifests))
+    monkeypatch.setattr(workers, "LEAST_REVISIONS_PER_PROCESS", 1)
+    monkeypatch.setattr(workers, "core_count", lambda: 2)
+    monkeypatch.setattr(workers, "replay", None)
+    assert list(workers.replays(root.root.store, manifests)) == alone
+    assert [each.is_recomputed for each in alone] == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "edit", "agrees"),
+    [
+        ("nodal_charges", "charge_rs", lambda rs: rs + 1e-4, True),
+        ("nodal_charges", "charge_rs", lambda rs: rs + 0.01 * (rs == rs.max()), False),
+        ("nodal_charges", "charge_rs", lambda rs: rs * (1 + 1e-6), False),
+        ("branch_flows", "p_from_mw", lambda mw: mw + 1e-8, True),
+        ("branch_flows", "p_from_mw", lambda mw: mw + 1e-6 * mw.abs().mean(), False),
+        ("paying_shares", "paying_share", lambda share: share * (1 - 1e-6), False),
+    ],
+)
+def test_a_fraction_is_judged_by_its_column_and_a_paisa_or_a_millionth_shows(
+    june, table, column, edit, agrees
+):
+    again = june.table(table)
+    kept = again.assign(**{column: edit(again[column])})
+    assert (first_difference(catalog().table(table), kept, again) == "") == agrees
 
 
 @pytest.fixture(scope="module")

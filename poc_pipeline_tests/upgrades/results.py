@@ -89,7 +89,9 @@ class FixedInputs(LiveInputs):
         """None if the step refuses these inputs."""
         if (step.name, period.start) not in self.results:
             try:
-                self.results[step.name, period.start] = calculate(step, period, self, catalog())
+                self.results[step.name, period.start] = calculate(
+                    step, period, self, catalog(), checks_rows=False
+                )
             except PocError as error:
                 print(f"{step.name} refuses the fixed inputs of the {period}: {error}")
                 self.results[step.name, period.start] = None

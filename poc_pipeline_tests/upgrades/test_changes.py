@@ -17,8 +17,8 @@ from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
-from poc_pipeline.pipeline.step import Change, step
+from poc_pipeline.pipeline.runner import calculate, publish, run_step
+from poc_pipeline.pipeline.step import Change, Need, step
 from poc_pipeline.rules.book import RuleBook
 from poc_pipeline.rules.parameters import Parameter, changed_rules, rule_sets, timeline_of
 from poc_pipeline.store.manifest import FinalRecord, Manifest, StoredTable, sha256_of
@@ -64,6 +64,7 @@ class Trial:
     def __init__(self, path, monkeypatch):
         self.path = path
         self.patch = monkeypatch
+        monkeypatch.setattr("poc_pipeline.audit.corrections.pending_note", lambda root: "")
         self.settings("")
         self.install(charges(), bills())
         self.rebuild()
@@ -351,6 +352,43 @@ def test_an_older_version_cannot_leave_out_a_table_or_column_that_it_had(trial):
     trial.forge(tables={})
     outcome = trial.poc("verify")
     assert outcome.status == 1 and "it lacks the table charges" in outcome.out
+
+
+def test_since_recomputes_from_a_month_on_and_checks_only_what_that_read_of_the_past(trial):
+    def running_total(build):
+        before = build.tables("total", filter(build.includes, [build.period.shifted(-1)]))
+        return money(1 + before["amount_paise"].sum())
+
+    trial.install(charges(), bills(), declared("total", running_total, needs=[Need("total", -1, -1)]))
+    trial.rebuild()
+    store = trial.root.store
+
+    def status_without(month):
+        store.table_path("total", store.current("total", month.start).tables["total"].sha256).unlink()
+        return trial.poc("verify", "--since", JUNE.label).status
+
+    assert "3 of 3 revisions" in trial.poc("verify", "--since", JUNE.label).out
+    assert "6 of 6 revisions" in trial.poc("verify", "--since", MAY.label).out
+    assert status_without(APRIL) == 0
+    trial.forge(charge_of(101))
+    assert "FAILED charges for 2019-06-01" in trial.poc("verify", "--since", JUNE.label).out
+    assert status_without(MAY) == 1
+    assert "total for 2019-05-01" in trial.poc("verify", "--since", JUNE.label).out
+
+
+def test_a_chain_of_months_deeper_than_the_stack_is_judged(trial):
+    def after_the_last(build):
+        build.tables("chain", filter(build.includes, [build.period.shifted(-1)]))
+        return money(1)
+
+    chain = declared("chain", after_the_last, needs=[Need("chain", -1, -1)])
+    trial.install(chain)
+    (trial.path / "poc.toml").write_text("start = 2019-04-01\nend = 2044-12-31\n")
+    root = trial.root
+    inputs, months = LiveInputs(root, catalog()), root.periods(Cadence.MONTH)
+    for month in months:
+        publish(root.store, chain, month, calculate(chain, month, inputs, catalog(), checks_rows=False))
+    assert trial.standing("chain", months[-1]).state == "built"
 
 
 def test_format_1_keeps_its_bytes_and_becomes_format_2_on_the_first_write(tmp_path):

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import date
@@ -35,8 +36,10 @@ Slot = tuple[str, date]
 class Inspection:
     """Ask for the whole store or for some revisions, then `finish`. It goes on past any damage."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, is_in_scope: Callable[[Manifest], bool] = lambda _: True) -> None:
+        """Of a revision that is out of scope, only the manifest and the tables are checked."""
         self.store = store
+        self._is_in_scope = is_in_scope
         self.damage: dict[Path, str] = {}
         self.checked: set[Path] = set()
         self.manifests: dict[Path, Manifest] = {}
@@ -67,9 +70,12 @@ class Inspection:
             if self.store.pointer_path(*slot).exists():
                 self._pointer(*slot)
         self._follow()
-        wanted |= {(manifest.asset, manifest.period) for manifest in self.manifests.values()}
-        for period in sorted({period for _, period in wanted}):
-            self._made_final(period, {asset for asset, day in wanted if day == period})
+        in_scope = filter(self._is_in_scope, self.manifests.values())
+        assets_of: dict[date, set[str]] = defaultdict(set)
+        for asset, period in (*wanted, *((manifest.asset, manifest.period) for manifest in in_scope)):
+            assets_of[period].add(asset)
+        for period in sorted(assets_of):
+            self._made_final(period, assets_of[period])
         self._follow()
 
     def finish(self) -> None:
@@ -168,6 +174,8 @@ class Inspection:
             for name, table in manifest.tables.items():
                 use = f"{name} for {manifest.period}"
                 self._blobs.setdefault(self.store.table_path(name, table.sha256), []).append(use)
+            if not self._is_in_scope(manifest):
+                continue
             for file in manifest.files:
                 self._blobs.setdefault(self.store.archive_path(file.sha256), []).append(file.name)
             self._parents(manifest)

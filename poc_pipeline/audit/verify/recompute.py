@@ -97,7 +97,13 @@ def _flawed_working(store: Store, step: Step, manifest: Manifest) -> Iterator[st
 
 def _compare(store: Store, step: Step, result: Replay) -> None:
     manifest = result.manifest
-    again = calculate(step, Period(manifest.period, step.cadence), RecordedInputs(store, manifest), catalog())
+    again = calculate(
+        step,
+        Period(manifest.period, step.cadence),
+        RecordedInputs(store, manifest),
+        catalog(),
+        checks_rows=False,
+    )
     for table in step.tables:
         if (stored := manifest.tables.get(table.name)) is None:
             continue

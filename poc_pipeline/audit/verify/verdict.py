@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
 from poc_pipeline.audit.records import SHORT_HASH, Records, lineage, setting_text
+from poc_pipeline.audit.verify import workers
 from poc_pipeline.audit.verify.comparison import SCALE_TOLERANCE
 from poc_pipeline.audit.verify.hashes import Inspection
-from poc_pipeline.audit.verify.recompute import Match, Replay, replay
+from poc_pipeline.audit.verify.recompute import Match, Replay
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
@@ -28,18 +30,30 @@ class Verdict:
     advice: str = "Do not rely on those results."
 
 
-def inspect(root: DataRoot, month: Period | None = None, *, is_bundle: bool = False) -> Inspection:
-    """The hashes of the whole store, or of a month's results and all that lies behind them."""
-    if not root.store.path.is_dir():
+def _reaches(since: Period | None, asset: str, start: date) -> bool:
+    """Whether an asset's period has a day in or after that month."""
+    step = catalog().steps.get(asset)
+    return since is None or step is None or Period(start, step.cadence).stop > since.start
+
+
+def inspect(
+    root: DataRoot, month: Period | None = None, *, since: Period | None = None, is_bundle: bool = False
+) -> Inspection:
+    """The hashes of the whole store, of a month and all that lies behind it, or of all since a month."""
+    store = root.store
+    if not store.path.is_dir():
         raise PocError(f"{root.path} has no store yet, so there is nothing to verify. Run a period first.")
-    inspection = Inspection(root.store)
-    if month is None:
-        inspection.whole_store(needs_pointers=not is_bundle)
-    else:
+    inspection = Inspection(store, lambda manifest: _reaches(since, manifest.asset, manifest.period))
+    if month:
         inspection.slots((step.name, month.start) for step in catalog().of_cadence(Cadence.MONTH))
+    elif since:
+        slots = ((asset, start) for asset in catalog().steps for start in store.periods(asset))
+        inspection.slots(slot for slot in slots if _reaches(since, *slot))
+    else:
+        inspection.whole_store(needs_pointers=not is_bundle)
     inspection.finish()
     if month and not inspection.damage:
-        Revision.required(root.store, "bills", month)
+        Revision.required(store, "bills", month)
     return inspection
 
 
@@ -58,32 +72,44 @@ def verify(
     recompute: bool,
     is_bundle: bool = False,
     strict: bool = False,
+    since: Period | None = None,
 ) -> Verdict:
-    inspection = inspect(root, month, is_bundle=is_bundle)
+    """With `strict`, a result whose step has been corrected since is a problem, and not only a finding."""
+    inspection = inspect(root, month, since=since, is_bundle=is_bundle)
     if inspection.damage:
         return Verdict(damage_in(root, inspection), advice=_ASK_AGAIN if is_bundle else _RESTORE)
-    records = Records(root.store)
-    current = [
-        manifest
-        for (_, period), manifest in sorted(inspection.current.items())
-        if month is None or period == month.start
-    ]
+
+    def is_asked_for(manifest: Manifest) -> bool:
+        return manifest.period == month.start if month else _reaches(since, manifest.asset, manifest.period)
+
+    current = [manifest for _, manifest in sorted(inspection.current.items()) if is_asked_for(manifest)]
     if not current:
-        raise PocError(f"{root.path} has published nothing, so there is nothing to verify.")
-    withdrawn = [each for each in inspection.withdrawn if month is None or each.period == month.start]
-    manifests = [record.manifest for record in lineage(map(records.of, current + withdrawn))]
+        when = f" since {since.label}" if since else ""
+        raise PocError(f"{root.path} has published nothing{when}, so there is nothing to verify.")
+    withdrawn = list(filter(is_asked_for, inspection.withdrawn))
+    behind = lineage(
+        map(Records(root.store).of, current + withdrawn),
+        lambda _, upstream: _reaches(since, upstream.asset, upstream.period),
+    )
+    manifests = sorted((record.manifest for record in behind), key=lambda each: (each.period, each.asset))
     verdict = Verdict(findings=[f"Hashes: all {counted(len(inspection.checked), 'file')} are intact."])
+    if since:
+        verdict.findings.append(
+            f"Results for periods before {since.label} are taken as given. "
+            "Those that were read match their hashes."
+        )
     if recompute:
         replays: list[Replay] = []
-        for manifest in manifests:
+        progress(0, len(manifests))
+        for result in workers.replays(root.store, manifests):
+            replays.append(result)
             progress(len(replays), len(manifests))
-            replays.append(replay(root.store, manifest))
         verdict.problems += _failures(replays)
         (verdict.problems if strict else verdict.findings).extend(_corrections(replays))
         verdict.findings += _agreement(replays)
     else:
         verdict.findings.append("Nothing was recomputed, so this does not show that the results are right.")
-    verdict.findings += [*_remarks(manifests), *_digests(current, is_whole=month is None and not is_bundle)]
+    verdict.findings += [*_remarks(manifests), *_digests(current, is_whole=not (month or since or is_bundle))]
     verdict.findings += [
         f"Digest of the withdrawn bills for {each.period:%Y-%m}: {each.revision}"
         for each in withdrawn

@@ -145,6 +145,10 @@ def verify(
         Path | None, typer.Argument(metavar="[BUNDLE]", help="A bundle, in place of a data root.")
     ] = None,
     month: Annotated[str | None, typer.Option(help="Only this month, and all that lies behind it.")] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="MONTH", help="Only this month and later ones. The past is taken as given."),
+    ] = None,
     hashes_only: Annotated[bool, typer.Option("--hashes-only", help="Do not recompute.")] = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Fail on a result whose step has been corrected since.")
@@ -160,11 +164,20 @@ def verify(
 
     if pack and (not month or pack.suffix.lower() != ".zip"):
         raise UsageError("A bundle is one month in a zip: poc verify --month 2019-04 --pack april.zip")
+    if month and since:
+        raise UsageError("Give --month or --since, not both.")
     with _opened(data, file) as root:
+        first = root.period(Cadence.MONTH, since) if since else None
         period = root.period(Cadence.MONTH, month) if month else None
         with progress("Verifying") as advance:
             found = verdict.verify(
-                root, period, advance, recompute=not hashes_only, is_bundle=file is not None, strict=strict
+                root,
+                period,
+                advance,
+                recompute=not hashes_only,
+                is_bundle=file is not None,
+                strict=strict,
+                since=first,
             )
         for text in (*(f"FAILED {problem}" for problem in found.problems), *found.findings):
             print(printable(text))
