@@ -53,7 +53,7 @@ def main(folder, snapshots):
         *process(*POC, "study", NATIONAL, "--method", "marginal", *out),
     )
     report("What-if on case9241pegase", *process(*POC, "whatif", NATIONAL, "--add-generator", "100:200"))
-    report("All five methods compared on case9241pegase", *process(*POC, "compare", NATIONAL, *out))
+    report("All methods compared on case9241pegase", *process(*POC, "compare", NATIONAL, *out))
 
     writer = multiprocessing.Process(target=write_day, args=(folder, snapshots))
     writer.start()

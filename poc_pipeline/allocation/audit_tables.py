@@ -7,21 +7,21 @@ make up under `rest_share` of it, are joined in one last row, so a national grid
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.allocation.sharing import BRANCH_KEY, PAYER, Allocation
+from poc_pipeline.allocation.sharing import ADJUSTMENTS, BRANCH_KEY, PAYER, Allocation
 from poc_pipeline.allocation.tracing import Trace
 
 REST_SHARE = 0.01
 WHOLE_UP_TO_ROWS = 50_000
 THE_REST = "(the rest)"
 SPREAD = "(spread by MW)"
-CAPS = "(caps)"
+_APART_FROM_USAGE = {"unused_rs": SPREAD, **ADJUSTMENTS}
 
 
 def lines_by_payer(allocation: Allocation, rest_share: float = REST_SHARE) -> pd.DataFrame:
     """Each zone and side's rows add up to its charge."""
     payers, payments = _numbered_payments(allocation)
     lines = allocation.lines[BRANCH_KEY]
-    for label, column in ((SPREAD, "unused_rs"), (CAPS, "cap_rs")):
+    for column, label in _APART_FROM_USAGE.items():
         if column in payers:
             paid = payers[payers[column] != 0]
             rows = {"payer": paid.index, "branch": len(lines), "usage_mw": 0.0, "charge_rs": paid[column]}
@@ -38,7 +38,8 @@ def payers_by_line(allocation: Allocation, rest_share: float = REST_SHARE) -> pd
     idle = np.flatnonzero(unused_rs)
     spread = {"payer": len(payers), "branch": idle, "usage_mw": 0.0, "charge_rs": unused_rs[idle]}
     payments = pd.concat([payments, pd.DataFrame(spread)], ignore_index=True)
-    groups, members = ("branch", allocation.lines[BRANCH_KEY]), ("payer", _with_row(payers[PAYER], SPREAD))
+    groups = "branch", allocation.lines[BRANCH_KEY]
+    members = "payer", _with_row(payers[PAYER], SPREAD)
     return _ranked(payments, groups, members, "charge_rs", rest_share, payments["payer"] == len(payers))
 
 
@@ -65,7 +66,7 @@ def _ends(trace: Trace, side: str) -> tuple[str, pd.DataFrame]:
 def _numbered_payments(allocation: Allocation) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The payers with what they pay apart from usage, and the payments with each payer as its row."""
     assert allocation.payments is not None
-    apart = list(allocation.nodes.columns.intersection(["unused_rs", "cap_rs"]))
+    apart = list(allocation.nodes.columns.intersection(list(_APART_FROM_USAGE)))
     payers = allocation.nodes.groupby(PAYER, as_index=False)[apart].sum()
     payments = allocation.payments
     payer = payer_rows(payers, payments)
@@ -95,7 +96,8 @@ def _ranked(
     never_joined: np.ndarray | bool = False,
 ) -> pd.DataFrame:
     """`groups` and `members` are each a column of row numbers, and the labels that those point to."""
-    (group_column, group_labels), (member_column, member_labels) = groups, members
+    group_column, group_labels = groups
+    member_column, member_labels = members
     order = _by_group_and_size(rows[group_column].to_numpy(), rows[amount].to_numpy())
     free = ~np.broadcast_to(never_joined, len(rows))[order]
     rows = rows.take(order).reset_index(drop=True)

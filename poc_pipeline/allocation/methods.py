@@ -15,10 +15,16 @@ class Method(StrEnum):
     AVERAGE = "average"
     STAMPS = "stamps"
     POSTAGE = "postage"
+    MIN_MAX = "minmax"
 
     @property
     def full_name(self) -> str:
         return _METHODS[self][0]
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether it starts from marginal participation, and so takes that method's options."""
+        return self in (Method.MARGINAL, Method.MIN_MAX)
 
     def allocate(self, study: "Study") -> "Allocation":
         return importlib.import_module(f"{__package__}.{_METHODS[self][1]}").allocate(study)
@@ -30,4 +36,5 @@ _METHODS = {
     Method.AVERAGE: ("Average participation", "average"),
     Method.STAMPS: ("Zonal stamps", "stamps.method"),
     Method.POSTAGE: ("Regional postage stamp", "postage"),
+    Method.MIN_MAX: ("Min-max fair sharing", "min_max"),
 }

@@ -12,6 +12,8 @@ from poc_pipeline.errors import PocError
 
 BRANCH_KEY = ["from_bus", "to_bus", "circuit"]
 PAYER = ["zone", "side"]
+# The columns that hold a change made to a node's charge after the lines were shared, each with its label.
+ADJUSTMENTS = {"fairness_rs": "(min-max fairness)", "cap_rs": "(caps)"}
 # Below this, rounding noise would decide who pays for an idle branch.
 IDLE_MW = 0.01
 NEGLIGIBLE_USAGE_MW = 1e-9

@@ -19,6 +19,7 @@ class Options:
     by_zone: bool = True
     by_capacity: bool = False
     generation_share: float = 0.5
+    fair_band_pct: float = 25.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,11 @@
 """What `study`, `compare` and `whatif` have in common: their options, their cases and their files."""
 
+import functools
+import inspect
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
@@ -49,52 +52,91 @@ Cases = Annotated[
     ),
 ]
 ByMethod = Annotated[Method, typer.Option(case_sensitive=False, help="How the cost is shared.")]
-LineCosts = Annotated[Path | None, _option("A table of from_bus, to_bus, circuit and cost_rs.")]
 BusMap = Annotated[Path | None, _option("A table of the zone, and any region, of each bus, range or area.")]
 ZonesByOption = Annotated[ZonesBy | None, _option("With no bus map, what in the case makes a zone.")]
-ReactiveLimits = Annotated[bool, _option("Keep generators within their MVAr limits.", "--reactive-limits")]
-TruncateKv = Annotated[float | None, _option("Study only this voltage and above.", min=0, callback=finite)]
-WithdrawalsOnly = Annotated[bool, typer.Option("--withdrawals-only", help="Injections pay nothing.")]
 Weights = Annotated[Path | None, typer.Option(help="A table of scenario (a snapshot's name) and weight.")]
-ByCapacity = Annotated[
-    bool,
-    typer.Option("--by-capacity", help="Marginal: share only flow / capacity of a line's cost by usage."),
-]
-GenerationShare = Annotated[
-    float | None,
-    typer.Option(
-        min=0, max=1, callback=finite, help="Average: the part that generation pays. By default, half."
-    ),
-]
 
 
-def setting_of(
-    methods: Collection[Method],
-    *,
-    line_costs: Path | None,
-    bus_map: Path | None,
-    zones_by: ZonesBy | None,
-    reactive_limits: bool,
-    truncate_kv: float | None,
-    withdrawals_only: bool,
-    by_capacity: bool,
-    generation_share: float | None,
-) -> "Setting":
-    refuse(bus_map is not None and zones_by is not None, "Give --bus-map or --zones-by, not both.")
-    refuse(by_capacity and Method.MARGINAL not in methods, "--by-capacity needs --method marginal.")
-    if generation_share is not None:
-        refuse(Method.AVERAGE not in methods, "--generation-share needs --method average.")
-        refuse(withdrawals_only, "Give --generation-share or --withdrawals-only, not both.")
+@dataclass(frozen=True)
+class StudyOptions:
+    """Each field is an option of every command that is marked `with_study_options`."""
 
-    from poc_pipeline.allocation.study import Options
-    from poc_pipeline.scenarios.setting import Setting
+    line_costs: Annotated[Path | None, _option("A table of from_bus, to_bus, circuit and cost_rs.")] = None
+    bus_map: BusMap = None
+    zones_by: ZonesByOption = None
+    reactive_limits: Annotated[
+        bool, _option("Keep generators within their MVAr limits.", "--reactive-limits")
+    ] = False
+    truncate_kv: Annotated[
+        float | None, _option("Study only this voltage and above.", min=0, callback=finite)
+    ] = None
+    withdrawals_only: Annotated[bool, typer.Option("--withdrawals-only", help="Injections pay nothing.")] = (
+        False
+    )
+    by_capacity: Annotated[
+        bool,
+        typer.Option("--by-capacity", help="Marginal: share only flow / capacity of a line's cost by usage."),
+    ] = False
+    generation_share: Annotated[
+        float | None,
+        typer.Option(
+            min=0, max=1, callback=finite, help="Average: the part that generation pays. By default, half."
+        ),
+    ] = None
+    fair_band: Annotated[
+        float | None,
+        typer.Option(
+            min=0,
+            max=100,
+            callback=finite,
+            help="Min-max: the % by which a zone's charge may move. By default, 25.",
+        ),
+    ] = None
 
-    share = Options.generation_share if generation_share is None else generation_share
-    options = Options(withdrawals_only=withdrawals_only, by_capacity=by_capacity, generation_share=share)
-    # Methods that are compared must share the same sum.
-    shares_link_costs = set(methods) == {Method.MARGINAL}
-    files = source_of(bus_map), source_of(line_costs)
-    return Setting(*files, zones_by, reactive_limits, truncate_kv, options, shares_link_costs)
+    def setting(self, methods: Collection[Method]) -> "Setting":
+        """Refuses options that clash, or that none of these methods takes."""
+        marginal = [method.is_marginal for method in methods]
+        refuse(
+            self.bus_map is not None and self.zones_by is not None, "Give --bus-map or --zones-by, not both."
+        )
+        refuse(self.by_capacity and not any(marginal), "--by-capacity needs --method marginal or minmax.")
+        given: dict[str, Any] = {}
+        if self.generation_share is not None:
+            refuse(Method.AVERAGE not in methods, "--generation-share needs --method average.")
+            refuse(self.withdrawals_only, "Give --generation-share or --withdrawals-only, not both.")
+            given["generation_share"] = self.generation_share
+        if self.fair_band is not None:
+            refuse(Method.MIN_MAX not in methods, "--fair-band needs --method minmax.")
+            given["fair_band_pct"] = self.fair_band
+
+        from poc_pipeline.allocation.study import Options
+        from poc_pipeline.scenarios.setting import Setting
+
+        return Setting(
+            bus_map=source_of(self.bus_map),
+            line_costs=source_of(self.line_costs),
+            zones_by=self.zones_by,
+            reactive_limits=self.reactive_limits,
+            truncate_kv=self.truncate_kv,
+            options=Options(withdrawals_only=self.withdrawals_only, by_capacity=self.by_capacity, **given),
+            # Methods that are compared must share the same sum.
+            shares_link_costs=all(marginal),
+        )
+
+
+def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of `StudyOptions` in place of the command's first parameter, which gets them."""
+    _, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(StudyOptions).parameters
+
+    @functools.wraps(command)
+    def call(**arguments: Any) -> None:
+        command(StudyOptions(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    parameters = [*own, *shared.values()]
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return call
 
 
 def refuse(wrong: bool, message: str) -> None:

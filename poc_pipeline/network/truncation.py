@@ -17,13 +17,9 @@ BOUNDARY = "boundary"
 def truncate(solution: Solution, min_kv: float) -> Case:
     """The solved grid at `min_kv` and above. What flowed into the rest becomes load or generation."""
     case = solution.solved_case()
-    keep = _kept_buses(case, min_kv)
+    keep = buses_from(case, min_kv)
     kept = keep_buses(case, keep)
-    # A bus with no branch left would only pass its own power to itself.
-    keep &= np.isin(np.arange(len(keep)), case.positions(_ends(kept.branches)))
-    if not keep.any():
-        raise PocError(f"Case {case.name} has no branch at {min_kv:g} kV or above. Choose a lower voltage.")
-    kept, boundary = keep_buses(case, keep), _exchanges(solution, keep)
+    boundary = _exchanges(solution, keep)
     feeding = boundary["feeding"]
     units = boundary.assign(p_mw=-boundary["p_mw"], q_mvar=-boundary["q_mvar"])[feeding]
     units = units.assign(
@@ -46,13 +42,24 @@ def truncate(solution: Solution, min_kv: float) -> Case:
     )
 
 
+def buses_from(case: Case, min_kv: float) -> np.ndarray:
+    """Which buses truncation keeps. That needs no load flow."""
+    keep = _kept_buses(case, min_kv)
+    # A bus with no branch left would only pass its own power to itself.
+    keep &= np.isin(np.arange(len(keep)), case.positions(_ends(keep_buses(case, keep).branches)))
+    if not keep.any():
+        raise PocError(f"Case {case.name} has no branch at {min_kv:g} kV or above. Choose a lower voltage.")
+    return keep
+
+
 def _ends(branches: pd.DataFrame) -> pd.Series:
     return pd.concat([branches["from_bus"], branches["to_bus"]])
 
 
 def _kept_buses(case: Case, min_kv: float) -> np.ndarray:
     """A star point stays if two of its windings do."""
-    base_kv, is_star = case.buses["base_kv"].to_numpy(), (case.buses["star_of"] != "").to_numpy()
+    base_kv = case.buses["base_kv"].to_numpy()
+    is_star = (case.buses["star_of"] != "").to_numpy()
     if unknown := list(case.buses["bus"][(base_kv <= 0) & ~is_star]):
         raise PocError(
             f"Case {case.name} cannot be truncated by voltage: give a base kV to bus {listing(unknown)}."
@@ -67,7 +74,8 @@ def _exchanges(solution: Solution, keep: np.ndarray) -> pd.DataFrame:
 
     In and out are not netted: a station's step-up and a state's transformer may share a bus.
     """
-    case, ends = solution.case, []
+    case = solution.case
+    ends = []
     for flows in (solution.branch_table(), case.dc_links):
         is_kept = {end: keep[case.positions(flows[f"{end}_bus"])] for end in ("from", "to")}
         for end, other in (("from", "to"), ("to", "from")):

@@ -22,6 +22,7 @@ _MARKERS = {
     Method.AVERAGE: {"color": "#3d9162", "symbol": "square"},
     Method.STAMPS: {"color": "#b8434e", "symbol": "triangle-up"},
     Method.POSTAGE: {"color": "#7a62a8", "symbol": "x"},
+    Method.MIN_MAX: {"color": "#6b6b6b", "symbol": "star"},
 }
 
 
@@ -107,7 +108,7 @@ def _changes_chart(zones: pd.DataFrame, baseline: str, full_colour_rs: float) ->
     changes = rates.sub(rates.pop(baseline), axis=0).round()
     grid = go.Heatmap(
         z=changes.to_numpy().tolist(),
-        text=changes.map(lambda rs: "+" * (rs > 0) + indian_grouping(rs)).to_numpy().tolist(),
+        text=changes.map(_signed).to_numpy().tolist(),
         x=[Method(method).full_name for method in changes],
         y=changes.index.tolist(),
         colorscale=[[0, "#6db38b"], [0.5, "#ffffff"], [1, "#dd8089"]],
@@ -122,6 +123,10 @@ def _changes_chart(zones: pd.DataFrame, baseline: str, full_colour_rs: float) ->
     layout = _by_zone(zones)
     layout["yaxis"] |= {"showgrid": False, "ticks": ""}
     return go.Figure(grid, layout | {"xaxis": {"side": "top", "showgrid": False, "ticks": ""}})
+
+
+def _signed(rs: float) -> str:
+    return f"+{indian_grouping(rs)}" if rs > 0 else indian_grouping(rs)
 
 
 def _rate_axis(rates: pd.Series) -> dict[str, Any]:

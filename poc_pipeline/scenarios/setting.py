@@ -1,6 +1,7 @@
 """Everything that a study needs beside its case, and how that makes a case ready for a method."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,11 +10,13 @@ import pandas as pd
 from poc_pipeline.allocation.sharing import BRANCH_KEY
 from poc_pipeline.allocation.study import Options, Study
 from poc_pipeline.errors import listing
+from poc_pipeline.network.assemble import keep_buses
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.read import Snapshot
 from poc_pipeline.network.solution import Solution
-from poc_pipeline.network.truncation import truncate
+from poc_pipeline.network.truncation import buses_from, truncate
 from poc_pipeline.registers.dated import rows_for
 from poc_pipeline.registers.studies import BUS_SELECTORS
 from poc_pipeline.scenarios.line_costs import LINE_COSTS, Costs, flat_costs, matched_costs, without_links
@@ -76,7 +79,8 @@ class Preparer:
         return Prepared(study, tuple(notes), findings)
 
     def costs(self, case: Case) -> Costs:
-        file, part_time = self.setting.line_costs, self.setting.part_time_rows
+        file = self.setting.line_costs
+        part_time = self.setting.part_time_rows
         costs = (
             flat_costs(case) if file is None else matched_costs(case, self._cost_rows, file.name, part_time)
         )
@@ -98,6 +102,24 @@ class Preparer:
                 places = places_from_map(case.buses, self._bus_map)
             self._matched = case, places, self.costs(case)
         return self._matched[1:]
+
+
+def part_time_rows(snapshots: Iterable[Snapshot], setting: Setting) -> dict[int, float]:
+    """Each cost row whose lines are out in some snapshots, with the share of the weight that they are in."""
+    preparer = Preparer(setting)
+    weight_out: dict[int, float] = defaultdict(float)
+    whole_weight = 0.0
+    matched = None
+    for _, weight, case in snapshots:
+        if setting.truncate_kv is not None:
+            case = keep_buses(case, buses_from(case, setting.truncate_kv))
+        if matched is None or not _same_grid(matched, case):
+            matched = case
+            rows_out = preparer.costs(case).unmatched["source_row"]
+        for row in rows_out:
+            weight_out[row] += weight
+        whole_weight += weight
+    return {row: 1 - out / whole_weight for row, out in sorted(weight_out.items()) if 0 < out < whole_weight}
 
 
 def _same_grid(one: Case, other: Case) -> bool:

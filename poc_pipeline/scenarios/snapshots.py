@@ -3,7 +3,6 @@
 Each snapshot is studied as if it stood for the whole period, and the results are averaged by weight.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
@@ -20,7 +19,7 @@ from poc_pipeline.allocation.tracing import Trace
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.network.read import Snapshot
 from poc_pipeline.scenarios.caps import Cap, apply_caps, with_known_zones
-from poc_pipeline.scenarios.setting import Prepared, Preparer, Setting
+from poc_pipeline.scenarios.setting import Prepared, Preparer, Setting, part_time_rows
 from poc_pipeline.scenarios.totals import Mean, MeanAllocation, MeanTrace
 from poc_pipeline.scenarios.zonal import zone_table
 
@@ -57,7 +56,6 @@ class Results:
     notes: list[str]
     findings: dict[str, pd.DataFrame] = field(default_factory=dict)
     snapshot_count: int = 1
-    part_time_rows: dict[int, float] = field(default_factory=dict)
 
     @property
     def failure_notes(self) -> list[str]:
@@ -65,6 +63,16 @@ class Results:
 
 
 def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
+    """Read, solve and study each snapshot in turn."""
+    if setting.line_costs:
+        # An outage must not lose a line's cost, and what the other snapshots bear must be known beforehand.
+        snapshots = iter(read())
+        first = list(islice(snapshots, 2))
+        if len(first) == 1:
+            read = first.copy
+        else:
+            setting = replace(setting, part_time_rows=part_time_rows(chain(first, snapshots), setting))
+
     def prepare() -> Iterator[Weighted]:
         preparer = None
         for label, weight, case in read():
@@ -73,11 +81,7 @@ def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
                 preparer = Preparer(replace(setting, options=options))
             yield Weighted(label, weight, preparer.prepare(case))
 
-    results = run_prepared(prepare, plan)
-    if results.part_time_rows and not setting.part_time_rows:
-        # Snapshots are read one at a time, so an outage is known only now. It must not lose the line's cost.
-        return run(read, replace(setting, part_time_rows=results.part_time_rows), plan)
-    return results
+    return run_prepared(prepare, plan)
 
 
 def run_prepared(prepare: Callable[[], Iterable[Weighted]], plan: Plan) -> Results:
@@ -86,7 +90,7 @@ def run_prepared(prepare: Callable[[], Iterable[Weighted]], plan: Plan) -> Resul
     if len(first) == 1:
         return _one(first[0].prepared, plan)
     # Marginal participation splits a line's cost by its flow in each snapshot, so it needs them all first.
-    line_means = _line_means(prepare()) if Method.MARGINAL in plan.methods else None
+    line_means = _line_means(prepare()) if any(method.is_marginal for method in plan.methods) else None
     gathered = _Gathered(plan)
     for snapshot in chain(first, snapshots):
         gathered.add(snapshot, _allocations(snapshot.prepared.study, plan, gathered.failures, line_means))
@@ -116,10 +120,11 @@ def _distinct(notes: Sequence[str], allocations: dict[Method, Allocation]) -> li
 def _allocations(
     study: Study, plan: Plan, failures: dict[Method, str], line_means: pd.DataFrame | None
 ) -> dict[Method, Allocation]:
-    allocations, caps = {}, with_known_zones(plan.caps, study.places) if plan.caps else []
+    allocations = {}
+    caps = with_known_zones(plan.caps, study.places) if plan.caps else []
     for method in (method for method in plan.methods if method not in failures):
         try:
-            by_flow = method is Method.MARGINAL and line_means is not None
+            by_flow = method.is_marginal and line_means is not None
             allocation = method.allocate(_costed_by_flow(study, line_means) if by_flow else study)
         except PocError as error:
             if len(failures) + 1 == len(plan.methods):
@@ -165,14 +170,14 @@ class _Gathered:
         self.failures: dict[Method, str] = {}
         self._plan = plan
         self._allocations = {method: MeanAllocation() for method in plan.methods}
-        self._buses, self._branches, self._trace = Mean(["bus"]), Mean(BRANCH_KEY), MeanTrace()
+        self._buses = Mean(["bus"])
+        self._branches = Mean(BRANCH_KEY)
+        self._trace = MeanTrace()
         self._zones: list[pd.DataFrame] = []
         self._notes: dict[str, list[str]] = {}
         self._findings: dict[str, pd.DataFrame] = {}
         self._heaviest: tuple[float, Study] | None = None
         self._count = 0
-        self._weight = 0.0
-        self._unmatched_weights: dict[int, float] = defaultdict(float)
 
     def add(self, snapshot: Weighted, allocations: dict[Method, Allocation]) -> None:
         label, weight, (study, notes, findings) = snapshot
@@ -192,9 +197,6 @@ class _Gathered:
             self._findings[name] = both.drop_duplicates(table.columns.difference(["mw"]))
         if self._heaviest is None or weight > self._heaviest[0]:
             self._heaviest = weight, study
-        for row in findings.get("unmatched_costs", {}).get("source_row", ()):
-            self._unmatched_weights[row] += weight
-        self._weight += weight
         self._count += 1
         self._plan.progress(self._count)
 
@@ -216,9 +218,4 @@ class _Gathered:
             notes=notes,
             findings=self._findings,
             snapshot_count=self._count,
-            part_time_rows={
-                row: 1 - weight / self._weight
-                for row, weight in sorted(self._unmatched_weights.items())
-                if 0 < weight < self._weight
-            },
         )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from poc_pipeline.allocation import audit_tables
-from poc_pipeline.allocation.sharing import PAYER, Allocation
+from poc_pipeline.allocation.sharing import ADJUSTMENTS, PAYER, Allocation
 from poc_pipeline.scenarios.seasons import HOURLY_RATE, YEAR, scenario_rates
 from poc_pipeline.scenarios.snapshots import Results
 from poc_pipeline.scenarios.zonal import RATE, in_zone_order, rate_matrix, zone_table
@@ -17,7 +17,7 @@ NODE_COLUMNS = [
     "loss_allocation_factor",
     "loss_mw",
 ]
-_NODE_DETAILS = ["zone", "region", "paying_share", "unused_rs", "cap_rs"]
+_NODE_DETAILS = ["zone", "region", "paying_share", "unused_rs", *ADJUSTMENTS]
 MAX_MATRIX_CELLS = 1_000_000
 
 

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from poc_pipeline.allocation.agents import injects
-from poc_pipeline.allocation.sharing import PAYER
+from poc_pipeline.allocation.sharing import ADJUSTMENTS, PAYER
 
 RATE = "rate_rs_per_mw"
 
@@ -17,7 +17,7 @@ def zone_table(nodes: pd.DataFrame) -> pd.DataFrame:
         "paying_mw",
         "charge_rs",
         "unused_rs",
-        *nodes.columns.intersection(["cap_rs"]),
+        *nodes.columns.intersection(list(ADJUSTMENTS)),
         "loss_mw",
     ]
     nodes = nodes.assign(paying_mw=nodes["mw"] * nodes["paying_share"])

@@ -195,7 +195,10 @@ def test_a_pypsa_time_series_brings_its_own_times_and_weights(tmp_path):
 
 
 @pytest.mark.parametrize("method", Method)
-def test_a_line_that_is_out_in_one_snapshot_is_paid_for_once(tmp_path, method):
+def test_a_line_that_is_out_in_one_snapshot_is_paid_for_once(tmp_path, monkeypatch, method):
+    studied = []
+    allocate = Method.allocate
+    monkeypatch.setattr(Method, "allocate", lambda *both: studied.append(both) or allocate(*both))
     day = rts_at(1.0)
     ends = list(zip(day.branches["from_bus"], day.branches["to_bus"], strict=True))
     # One single line, and one circuit of a double line.
@@ -211,3 +214,4 @@ def test_a_line_that_is_out_in_one_snapshot_is_paid_for_once(tmp_path, method):
     assert results["nodes"]["charge_rs"].sum() == pytest.approx(4500)
     assert results["unmatched_costs"]["cost_rs"].tolist() == [7]
     assert "Rs 7 is not shared" in results.notes
+    assert len(studied) == 2

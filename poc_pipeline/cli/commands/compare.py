@@ -22,36 +22,20 @@ Methods = Annotated[
 
 
 @app.command()
+@shared.with_study_options
 def compare(
+    options: shared.StudyOptions,
     case: shared.Cases,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the tables and the page with charts.")
     ] = None,
     method: Methods = None,
-    line_costs: shared.LineCosts = None,
-    bus_map: shared.BusMap = None,
-    zones_by: shared.ZonesByOption = None,
-    reactive_limits: shared.ReactiveLimits = False,
-    truncate_kv: shared.TruncateKv = None,
-    withdrawals_only: shared.WithdrawalsOnly = False,
-    by_capacity: shared.ByCapacity = False,
-    generation_share: shared.GenerationShare = None,
     weights: shared.Weights = None,
 ) -> None:
     """Run every pricing method on the same cases: each zone's rate, the spread, and who gains and loses."""
     shared.check_folder(out)
     methods = list(dict.fromkeys(method or Method))
-    setting = shared.setting_of(
-        methods,
-        line_costs=line_costs,
-        bus_map=bus_map,
-        zones_by=zones_by,
-        reactive_limits=reactive_limits,
-        truncate_kv=truncate_kv,
-        withdrawals_only=withdrawals_only,
-        by_capacity=by_capacity,
-        generation_share=generation_share,
-    )
+    setting = options.setting(methods)
 
     from poc_pipeline.scenarios.comparison import compare_zones, rate_spread
     from poc_pipeline.scenarios.snapshots import Plan, run
@@ -67,9 +51,9 @@ def compare(
     else:
         from poc_pipeline.scenarios.comparison_page import comparison_page
 
-        subject = case.resolve().name + (
-            f", {results.snapshot_count:,} snapshots" * (results.snapshot_count > 1)
-        )
+        subject = case.resolve().name
+        if results.snapshot_count > 1:
+            subject += f", {results.snapshot_count:,} snapshots"
         tables = {"comparison": comparison, "spread": rate_spread(comparison), **results.findings}
         shared.write_results(
             out, tables, notes, {"comparison.html": comparison_page(comparison, subject, notes)}

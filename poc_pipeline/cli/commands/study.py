@@ -76,18 +76,12 @@ AuditTables = Annotated[
 
 
 @app.command()
+@shared.with_study_options
 def study(
+    options: shared.StudyOptions,
     case: shared.Cases,
     out: Annotated[Path, typer.Option(help="The folder for the results.")],
     method: shared.ByMethod = Method.HYBRID,
-    line_costs: shared.LineCosts = None,
-    bus_map: shared.BusMap = None,
-    zones_by: shared.ZonesByOption = None,
-    reactive_limits: shared.ReactiveLimits = False,
-    truncate_kv: shared.TruncateKv = None,
-    withdrawals_only: shared.WithdrawalsOnly = False,
-    by_capacity: shared.ByCapacity = False,
-    generation_share: shared.GenerationShare = None,
     weights: shared.Weights = None,
     seasons: Seasons = False,
     chargeable: Chargeable = None,
@@ -99,17 +93,7 @@ def study(
     """Share the cost and losses of a network case, or of many snapshots, among its nodes."""
     shared.check_folder(out)
     shared.refuse(within_zones and suggest_zones is None, "--within-zones needs --suggest-zones.")
-    setting = shared.setting_of(
-        [method],
-        line_costs=line_costs,
-        bus_map=bus_map,
-        zones_by=zones_by,
-        reactive_limits=reactive_limits,
-        truncate_kv=truncate_kv,
-        withdrawals_only=withdrawals_only,
-        by_capacity=by_capacity,
-        generation_share=generation_share,
-    )
+    setting = options.setting([method])
 
     from poc_pipeline.scenarios.caps import parse_cap
     from poc_pipeline.scenarios.common_charge import common_charges
@@ -127,7 +111,9 @@ def study(
     capacity = None if chargeable is None else read_register(Source.read(chargeable), CHARGEABLE)
     read = shared.snapshots_at(case, weights)
     with progress("Studying") as advance:
-        plan = Plan([method], caps, _audit_up_to_buses(audit, bus_map), shared.counting(case, advance))
+        plan = Plan(
+            [method], caps, _audit_up_to_buses(audit, options.bus_map), shared.counting(case, advance)
+        )
         results = run(in_hours(read) if seasons else read, setting, plan)
         tables = study_tables(results, seasons, audit is Audit.FULL)
     if capacity is not None:

@@ -32,7 +32,9 @@ _NEW_LINE = "With :x=PU, and any of :r=PU :b=PU :rating=MVA :cost=RS. With no x,
 
 
 @app.command()
+@shared.with_study_options
 def whatif(
+    options: shared.StudyOptions,
     case: Annotated[Path, typer.Argument(help="A PSS/E raw, MATPOWER or PyPSA case.")],
     add_generator: Annotated[Texts, _change("BUS:MW[:MVAR]", "A new generator.")] = None,
     add_load: Annotated[Texts, _change("BUS:MW[:MVAR]", "A new load.")] = None,
@@ -46,30 +48,12 @@ def whatif(
     slabs: Annotated[int, typer.Option(min=1, max=1000, help="The number of rate slabs.")] = 9,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables.")] = None,
     method: shared.ByMethod = Method.HYBRID,
-    line_costs: shared.LineCosts = None,
-    bus_map: shared.BusMap = None,
-    zones_by: shared.ZonesByOption = None,
-    reactive_limits: shared.ReactiveLimits = False,
-    truncate_kv: shared.TruncateKv = None,
-    withdrawals_only: shared.WithdrawalsOnly = False,
-    by_capacity: shared.ByCapacity = False,
-    generation_share: shared.GenerationShare = None,
 ) -> None:
     """Add or remove a generator, load or line: each zone's rate, slab and loss, and what a newcomer pays."""
     changes = [add_generator, add_load, add_line, remove_generator, remove_load, remove_line]
     shared.refuse(not any(changes), "Name a change, such as --add-generator BUS:MW. See poc whatif --help.")
     shared.check_folder(out)
-    setting = shared.setting_of(
-        [method],
-        line_costs=line_costs,
-        bus_map=bus_map,
-        zones_by=zones_by,
-        reactive_limits=reactive_limits,
-        truncate_kv=truncate_kv,
-        withdrawals_only=withdrawals_only,
-        by_capacity=by_capacity,
-        generation_share=generation_share,
-    )
+    setting = options.setting([method])
 
     from poc_pipeline.network.read import read_case
     from poc_pipeline.scenarios.edits import Edits

@@ -9,7 +9,7 @@ from poc_pipeline.money import indian_grouping
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, step
+from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.common import SIDE, ZONE, mw, number, text
 from poc_pipeline.pipeline.steps.study.sensitivities import SOLVED
 from poc_pipeline.pipeline.steps.study.stored import QUARTERLY, Scenario
@@ -55,10 +55,11 @@ NOTES = Table(
     tables=[COMPARISON, NOTES],
     needs=[*SOLVED, "bus_zones", "cost_pool", "nodal_charges"],
     checks=[SAME_COST],
+    changes=[Change("rule", "Min-max fair sharing is compared too.")],
     rule_sets=QUARTERLY_RULES,
 )
 def method_comparison(build: Build) -> Frames:
-    """The quarter's line costs shared by all five methods, to show who would gain and lose under each."""
+    """The quarter's line costs shared by every method, to show who would gain and lose under each."""
     from poc_pipeline.scenarios.comparison import compare_zones, rate_spread
     from poc_pipeline.scenarios.setting import Prepared
     from poc_pipeline.scenarios.snapshots import Plan, Weighted, run_prepared
@@ -67,7 +68,9 @@ def method_comparison(build: Build) -> Frames:
         Weighted(scenario.name, scenario.weight, Prepared(_study(build, scenario, solution), (), {}))
         for scenario, solution in QUARTERLY.solutions(build.table)
     ]
-    results = run_prepared(lambda: snapshots, Plan(list(Method)))
+    has_band = build.parameter("comparison.fair_band_pct") > 0
+    methods = [method for method in Method if has_band or method is not Method.MIN_MAX]
+    results = run_prepared(lambda: snapshots, Plan(methods))
     comparison = compare_zones({method: each.nodes for method, each in results.allocations.items()})
     totals_rs = comparison.groupby("method")["charge_rs"].sum()
     gap_rs = totals_rs.max() - totals_rs.min()
