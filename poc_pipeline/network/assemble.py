@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.network.case import COLUMNS, Case, conform, undirected
+from poc_pipeline.network.case import COLUMNS, Case, bus_pairs, conform
 from poc_pipeline.network.equations import TIE_REACTANCE_PU
 from poc_pipeline.network.notes import warning
+from poc_pipeline.network.texts import among
 from poc_pipeline.network.topology import islands, reference_buses
 
 # Far beyond any real value, and small enough that products of a few of them cannot overflow.
@@ -58,7 +59,7 @@ def assemble(file: str, base_mva: float, tables: dict[str, pd.DataFrame], notes:
 def _with_defaults(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.reset_index(drop=True)
     in_service = frame["in_service"].astype(bool) if "in_service" in frame else True
-    return conform(table, frame).assign(in_service=in_service, place=frame.get("place", _SINGULAR[table]))
+    return conform(table, frame, in_service=in_service, place=frame.get("place", _SINGULAR[table]))
 
 
 def _check_buses(file: str, tables: dict[str, pd.DataFrame]) -> list[str]:
@@ -81,19 +82,14 @@ def _check_buses(file: str, tables: dict[str, pd.DataFrame]) -> list[str]:
     )
 
 
-def among(names: pd.Series | pd.Index, known: pd.Series | pd.Index) -> np.ndarray:
-    # Series.isin is many times slower on long columns of text.
-    lookup = set(known.tolist())
-    return np.fromiter((name in lookup for name in names.tolist()), bool, len(names))
-
-
 def _in_service(tables: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Gear at an isolated bus is out of service, whatever its own status."""
     isolated = tables["buses"].loc[~tables["buses"]["in_service"], "bus"]
-    live, counts = {}, []
+    live = {}
+    counts = []
     for table, frame in tables.items():
         keep = frame["in_service"].to_numpy()
-        for column in _BUS_COLUMNS[table]:
+        for column in _BUS_COLUMNS[table] if len(isolated) else ():
             keep = keep & ~among(frame[column], isolated)
         live[table] = frame if keep.all() else frame[keep]
         if count := int((~keep).sum()):
@@ -119,7 +115,7 @@ def _check_values(file: str, tables: dict[str, pd.DataFrame]) -> None:
 
 
 def _with_unique_circuits(branches: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    keys = undirected(branches).assign(circuit=branches["circuit"])
+    keys = pd.DataFrame({"ends": bus_pairs(branches), "circuit": branches["circuit"]})
     repeated = keys.duplicated()
     if not repeated.any():
         return branches, []

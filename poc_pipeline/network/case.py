@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf, nan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from poc_pipeline.errors import PocError, listing
-
-_TEXT = pd.api.types.pandas_dtype("str")
+from poc_pipeline.network.texts import TEXT, repeated_text, rows_among, whole_number_texts
 
 
 class Column(NamedTuple):
@@ -98,20 +98,24 @@ COLUMNS: dict[str, dict[str, Column]] = {
 }
 
 
-def conform(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """The table's own columns in their order and types, with defaults for those left out."""
-    columns: dict[str, Any] = {}
+def conform(table: str, frame: pd.DataFrame, **more: object) -> pd.DataFrame:
+    """The table's own columns in their order and types, with defaults for those left out, then `more`."""
+    columns: dict[str, object] = {}
     for name, column in COLUMNS[table].items():
-        if name not in frame and column.default is None and len(frame):
+        if name in frame:
+            columns[name] = _filled(frame[name].array, column)
+        elif column.default is None and len(frame):
             raise PocError(f"The case's table of {table} needs a column {name}.")
-        given = frame[name].array if name in frame else np.full(len(frame), nan)
-        columns[name] = _filled(given, column)
-    return pd.DataFrame(columns)
+        elif column.dtype == "str":
+            columns[name] = repeated_text(str(column.default), len(frame))
+        else:
+            columns[name] = np.full(len(frame), column.default, float)
+    return pd.DataFrame(columns | more, copy=False)
 
 
-def _filled(given: Any, column: Column) -> Any:
+def _filled(given: ExtensionArray, column: Column) -> ExtensionArray | np.ndarray:
     if column.dtype == "str":
-        texts = given if given.dtype == _TEXT else pd.array(given, dtype=_TEXT)
+        texts = given.copy() if given.dtype == TEXT else pd.array(given, dtype=TEXT)
         return texts.fillna(column.default) if column.default is not None and texts.isna().any() else texts
     numbers = np.asarray(given, dtype=float)
     return np.where(np.isnan(numbers), nan if column.default is None else column.default, numbers)
@@ -138,17 +142,9 @@ class Case:
     def tables(self) -> Mapping[str, pd.DataFrame]:
         return {table: getattr(self, table) for table in COLUMNS}
 
-    @cached_property
-    def _bus_index(self) -> pd.Index:
-        return pd.Index(self.buses["bus"].to_numpy(object), dtype=object)
-
-    def rows_of(self, buses: pd.Series) -> np.ndarray:
-        """The row of each of these buses in the table of buses, or −1 where it has none."""
-        return self._bus_index.get_indexer(pd.Index(buses.to_numpy(object), dtype=object))
-
     def positions(self, buses: pd.Series) -> np.ndarray:
         """The row of each of these buses, all of which the case must have."""
-        found = self.rows_of(buses)
+        found = rows_among(buses, self.buses["bus"])
         if (found < 0).any():
             raise PocError(f"Case {self.name} has no bus {listing(list(buses[found < 0].unique()))}.")
         return found
@@ -165,17 +161,18 @@ class Case:
         """Real or complex values added up for each bus of the case."""
         values = np.asarray(values)
         total = np.zeros(len(self.buses), dtype=np.result_type(values, float))
-        np.add.at(total, self.positions(buses), values)
+        if values.any():
+            np.add.at(total, self.positions(buses), values)
         return total
 
 
-def undirected(branches: pd.DataFrame) -> pd.DataFrame:
-    """Each branch's ends as `low` and `high`, the same whichever way it runs."""
-    first, second = branches["from_bus"], branches["to_bus"]
-    in_order = first <= second
-    return pd.DataFrame({"low": first.where(in_order, second), "high": second.where(in_order, first)})
+def bus_pairs(branches: pd.DataFrame) -> np.ndarray:
+    """A number for each branch, the same for all that join the same buses, whichever way they run."""
+    codes = pd.concat([branches["from_bus"], branches["to_bus"]]).factorize()[0]
+    first, second = np.split(codes, 2)
+    return np.minimum(first, second) * len(codes) + np.maximum(first, second)
 
 
 def number_circuits(branches: pd.DataFrame) -> pd.Series:
     """Circuit ids 1, 2, ... among parallel branches, for formats that have none."""
-    return (undirected(branches).groupby(["low", "high"], sort=False).cumcount() + 1).astype("str")
+    return whole_number_texts(branches.groupby(bus_pairs(branches), sort=False).cumcount() + 1)

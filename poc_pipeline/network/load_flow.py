@@ -8,7 +8,7 @@ import numpy as np
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.equations import Equations
-from poc_pipeline.network.newton import Attempt, newton, newton_in_stages
+from poc_pipeline.network.newton import Attempt, newton, newton_in_stages, with_earlier_jacobian
 from poc_pipeline.network.notes import is_warning
 from poc_pipeline.network.plausibility import branch_angles_deg
 from poc_pipeline.network.solution import Solution, solution_at
@@ -59,6 +59,8 @@ def _attempts(equations: Equations, holds_voltage: np.ndarray, earlier: Solution
         return newton(equations, state, holds_voltage, equations.generation_mva)
 
     if earlier is not None:
+        if quick := with_earlier_jacobian(equations, earlier, holds_voltage):
+            yield quick
         yield from_start(warm_state(equations, earlier))
     yield from_start(stored_state(equations))
     estimate = estimated_state(equations, holds_voltage)

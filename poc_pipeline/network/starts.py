@@ -9,6 +9,7 @@ from scipy import sparse
 from poc_pipeline.network.equations import Equations
 from poc_pipeline.network.jacobian import factorise
 from poc_pipeline.network.solution import Solution
+from poc_pipeline.network.texts import rows_among
 from poc_pipeline.network.topology import is_tie
 
 
@@ -30,7 +31,7 @@ def stored_state(equations: Equations) -> State:
 def warm_state(equations: Equations, earlier: Solution) -> State:
     """An earlier solution's voltages at the buses it shares, turned to keep this case's reference angles."""
     case, stored = equations.case, stored_state(equations)
-    row = earlier.case.rows_of(case.buses["bus"])
+    row = rows_among(case.buses["bus"], earlier.case.buses["bus"])
     v_pu = np.where(row < 0, stored.v_pu, earlier.v_pu[row])
     angle_rad = np.where(row < 0, stored.angle_rad, np.radians(earlier.angle_deg[row]))
     turn = (stored.angle_rad - angle_rad)[equations.reference]

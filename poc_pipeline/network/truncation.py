@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import PocError, listing
-from poc_pipeline.network.assemble import among, keep_buses
+from poc_pipeline.network.assemble import keep_buses
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.solution import Solution
+from poc_pipeline.network.texts import among
 from poc_pipeline.network.topology import first_of_each, islands
 
 BOUNDARY = "boundary"

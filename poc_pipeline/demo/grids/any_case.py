@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from poc_pipeline.demo.grids.grid import Grid, Role, injection_mw, withdrawal_mw
 from poc_pipeline.errors import PocError
-from poc_pipeline.network.case import Case, undirected
+from poc_pipeline.network.case import Case, bus_pairs
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.read import CASE_SUFFIXES, read_case
 from poc_pipeline.network.solution import Solution
@@ -119,10 +119,10 @@ def _lines(case: Case) -> pd.DataFrame:
     likely_km = (branches["x_pu"].abs() * voltage_kv**2 / case.base_mva / OHM_PER_KM).clip(1, 600)
     length_km = branches["length_km"].where(branches["length_km"] > 0, likely_km)
     is_line = (branches["kind"] == "line") & (first_kv == second_kv)
-    circuits = branches.assign(voltage_kv=voltage_kv, length_km=np.ceil(length_km), **undirected(branches))
+    circuits = branches.assign(voltage_kv=voltage_kv, length_km=np.ceil(length_km), ends=bus_pairs(branches))
     lines = (
         circuits[is_line | ~is_line.any()]
-        .groupby(["low", "high"], sort=False)
+        .groupby("ends", sort=False)
         .agg(
             **{column: (column, "first") for column in ("from_bus", "to_bus", "voltage_kv", "length_km")},
             circuits=("circuit", "size"),

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.network.assemble import among, assemble, refuse_rows
+from poc_pipeline.network.assemble import assemble, refuse_rows
 from poc_pipeline.network.case import Case, number_circuits
 from poc_pipeline.network.matpower.script import TABLE_COLUMNS, Script
 from poc_pipeline.network.notes import warning
+from poc_pipeline.network.texts import TEXT, among, rows_among, whole_number_texts
 from poc_pipeline.sources import Source
 
 BUS_KINDS = {1: "pq", 2: "pv", 3: "reference", 4: "pq"}
@@ -38,7 +39,7 @@ def read_matpower(source: Source) -> Case:
     refuse_rows(
         source.name, bus, ~bus["BUS_TYPE"].isin(BUS_KINDS), "bus type {BUS_TYPE:g} is not 1, 2, 3 or 4."
     )
-    notes = [*_unread_warnings(script), *_dc_voltage_warnings(dcline, bus)]
+    notes = _unread_warnings(script)
     if script.rescaling_lines:
         notes.append(f"Applied the code that changes the tables, on line {listing(script.rescaling_lines)}.")
     tables = {
@@ -46,8 +47,10 @@ def read_matpower(source: Source) -> Case:
         "branches": _branches(branch),
         "generators": _generators(gen).assign(carrier=_labels(script, "genfuel", len(gen))),
         "loads": _loads(bus),
-        "dc_links": _dc_links(dcline),
     }
+    if len(dcline):
+        tables["dc_links"] = _dc_links(dcline)
+        notes += _dc_voltage_warnings(dcline, bus)
     return assemble(source.name, script.names[".baseMVA"], tables, notes)
 
 
@@ -73,8 +76,6 @@ def _dc_voltage_warnings(dcline: pd.DataFrame, bus: pd.DataFrame) -> list[str]:
     """MATPOWER lets a terminal hold its voltage. That matters where it has a range of MVAr, and no unit."""
     running = dcline[dcline["BR_STATUS"] > 0]
     free = pd.concat([running[f"{end}_BUS"][running[f"QMIN{end}"] < running[f"QMAX{end}"]] for end in "FT"])
-    if free.empty:
-        return []
     buses = list(free[among(free, bus["BUS_I"][bus["BUS_TYPE"] == 1])].unique())
     text = f"The DC terminal at bus {listing(buses)} gives its stored QF or QT, and does not hold VF or VT."
     return [warning(text)] if buses else []
@@ -83,15 +84,15 @@ def _dc_voltage_warnings(dcline: pd.DataFrame, bus: pd.DataFrame) -> list[str]:
 def _table(script: Script, field: str) -> pd.DataFrame:
     names = TABLE_COLUMNS[field].split()
     matrix = script.names.get(f".{field}", np.empty((0, len(names))))
-    table = pd.DataFrame(matrix[:, : len(names)], columns=names).assign(place=script.lines.get(field, []))
-    for name in names:
+    place = np.array(script.lines.get(field, []), dtype=int)
+    table = pd.DataFrame(dict(zip(names, matrix.T, strict=False)) | {"place": place})
+    for name, values in zip(names, matrix.T, strict=False):
         if not name.startswith(("QM", "PM", "RATE", "MBASE")):
-            problem = f"{name} is {{{name}}}. Give it a number."
-            refuse_rows(script.file, table, ~np.isfinite(table[name]), problem)
+            refuse_rows(script.file, table, ~np.isfinite(values), f"{name} is {{{name}}}. Give it a number.")
         if name in _WHOLE_NUMBERS:
-            broken = (table[name] % 1 != 0) | (table[name].abs() > 1e15)
+            broken = (values != np.rint(values)) | (np.abs(values) > 1e15)
             refuse_rows(script.file, table, broken, f"{name} is {{{name}}}. It must be a whole number.")
-            table[name] = table[name].astype("int64").astype("str")
+            table[name] = whole_number_texts(table[name])
     return table
 
 
@@ -117,13 +118,14 @@ def _buses(bus: pd.DataFrame, gen: pd.DataFrame, notes: list[str]) -> pd.DataFra
         notes.append(
             f"No reference bus has a unit in service, so bus {bus['BUS_I'][first]} is the reference."
         )
-    v_set_pu = running.drop_duplicates("GEN_BUS", keep="last").set_index("GEN_BUS")["VG"]
+    last_first = running[::-1]
+    v_set_pu = np.append(last_first["VG"], np.nan)[rows_among(bus["BUS_I"], last_first["GEN_BUS"])]
     buses = _renamed(
         bus, bus="BUS_I", base_kv="BASE_KV", v_pu="VM", angle_deg="VA", area="BUS_AREA", zone="ZONE"
     )
     return buses.assign(
         kind=kind,
-        v_set_pu=v_set_pu.reindex(bus["BUS_I"]).to_numpy(),
+        v_set_pu=v_set_pu,
         shunt_mw=bus["GS"],
         shunt_mvar=bus["BS"],
         in_service=bus["BUS_TYPE"] != _ISOLATED,
@@ -132,10 +134,11 @@ def _buses(bus: pd.DataFrame, gen: pd.DataFrame, notes: list[str]) -> pd.DataFra
 
 def _branches(branch: pd.DataFrame) -> pd.DataFrame:
     branches = _renamed(branch, from_bus="F_BUS", to_bus="T_BUS", r_pu="BR_R", x_pu="BR_X", b_pu="BR_B")
+    is_transformer = (branch["TAP"] != 0) | (branch["SHIFT"] != 0)
     return branches.assign(
         # Counted before the idle ones go, so that an outage does not renumber the rest.
         circuit=number_circuits(branches),
-        kind=np.where((branch["TAP"] != 0) | (branch["SHIFT"] != 0), "transformer", "line"),
+        kind=pd.array(["line", "transformer"], TEXT).take(is_transformer.astype(int)),
         tap_pu=branch["TAP"].replace(0, 1),
         shift_deg=branch["SHIFT"],
         rating_mva=branch["RATE_A"].where(branch["RATE_A"].between(0, np.inf, inclusive="neither")),
@@ -146,7 +149,7 @@ def _branches(branch: pd.DataFrame) -> pd.DataFrame:
 def _generators(gen: pd.DataFrame) -> pd.DataFrame:
     units = _renamed(gen, bus="GEN_BUS", p_mw="PG", q_mvar="QG", q_min_mvar="QMIN", q_max_mvar="QMAX")
     return units.assign(
-        unit=gen.groupby("GEN_BUS", sort=False).cumcount() + 1,
+        unit=whole_number_texts(gen.groupby("GEN_BUS", sort=False).cumcount() + 1),
         p_max_mw=gen["PMAX"].where(np.isfinite(gen["PMAX"])),
         in_service=gen["GEN_STATUS"] > 0,
     )

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.network.matpower.expressions import NotUnderstoodError, evaluate, parse, scalar, select
@@ -44,7 +47,7 @@ class Script:
         self.file = source.name
         self.names: dict[str, Any] = dict(_COLUMN_NUMBERS)
         self.labels: dict[str, list[str]] = {}
-        self.lines: dict[str, list[int]] = {}
+        self.lines: dict[str, np.ndarray] = {}
         self.rescaling_lines: list[int] = []
         self.filled_fields: dict[str, None] = {}
         self._code = _code_lines(source.text())
@@ -99,22 +102,23 @@ class Script:
         return number, text[end + 1 :]
 
     def _read_matrix(self, field: str, lines: list[Line]) -> None:
-        rows = [(at, row) for at, text in lines for row in text.replace(",", " ").split(";") if row.strip()]
+        numbers, texts = zip(*lines, strict=True)
+        rows, text_of_row, plain = _split_rows(texts)
+        row_lines = np.array(numbers)[text_of_row]
         needed = len(TABLE_COLUMNS[field].split())
-        try:
-            matrix = (
-                np.loadtxt([row for _, row in rows], ndmin=2, comments=None)
-                if rows
-                else np.empty((0, needed))
-            )
-        except ValueError:
-            width = len(rows[0][1].split())
-            matrix = np.array([self._read_row(field, width, *row) for row in rows])
+        if not len(rows):
+            matrix = np.empty((0, needed))
+        elif plain is not None:
+            matrix = plain.copy()
+        else:
+            width = len(rows[0].as_py().split())
+            each_row = zip(row_lines, rows.to_pylist(), strict=True)
+            matrix = np.array([self._read_row(field, width, *row) for row in each_row])
         if matrix.shape[1] < needed:
             problem = f"a row of {field} needs {needed} values, and this has {matrix.shape[1]}."
-            raise InputError(self.file, f"line {rows[0][0]}", problem)
+            raise InputError(self.file, f"line {row_lines[0]}", problem)
         self.names[f".{field}"] = matrix
-        self.lines[field] = [at for at, _ in rows]
+        self.lines[field] = row_lines
 
     def _read_row(self, field: str, width: int, number: int, row: str) -> list[float]:
         cells = row.split()
@@ -165,6 +169,28 @@ class Script:
             if re.match(r"\s*(if|else|elseif|for|while|switch|try)\b", text):
                 break
         raise NotUnderstoodError
+
+
+# Snapshots of one grid mostly repeat their table of branches, which is the longest.
+@lru_cache(maxsize=len(TABLE_COLUMNS))
+def _split_rows(texts: tuple[str, ...]) -> tuple[pa.Array, np.ndarray, np.ndarray | None]:
+    """The rows in some lines, the line that each is in, and their matrix if they are plain numbers."""
+    by_line = pc.split_pattern(pc.replace_substring(pa.array(texts, pa.large_string()), ",", " "), ";")
+    rows = pc.utf8_trim_whitespace(by_line.flatten())
+    filled = pc.not_equal(rows, "")
+    rows = rows.filter(filled)
+    return rows, by_line.value_parent_indices().filter(filled).to_numpy(), _plain_numbers(rows)
+
+
+def _plain_numbers(rows: pa.Array) -> np.ndarray | None:
+    """The matrix, unless a cell holds arithmetic or the rows differ in length."""
+    cells = pc.ascii_split_whitespace(rows)
+    if len(cells.value_lengths().unique()) != 1:
+        return None
+    try:
+        return cells.flatten().cast(pa.float64()).to_numpy().reshape(len(rows), -1)
+    except pa.ArrowInvalid:
+        return None
 
 
 def _leading(pattern: re.Pattern[str], text: str) -> str:

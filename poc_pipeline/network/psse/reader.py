@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.network.assemble import among, assemble
+from poc_pipeline.network.assemble import assemble
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.notes import warning
 from poc_pipeline.network.psse import controls, dc, equipment, substations
@@ -18,6 +18,7 @@ from poc_pipeline.network.psse.records import LOAD_BUS, RawFile
 from poc_pipeline.network.psse.rows import Estimate, Rows, bus_id
 from poc_pipeline.network.psse.transformers import add_transformers
 from poc_pipeline.network.stored_state import holds_solution, stored_surplus_mva, unbalanced_buses
+from poc_pipeline.network.texts import among
 from poc_pipeline.sources import Source
 
 # Stored voltages that balance a machine's MW this closely were solved with it running.

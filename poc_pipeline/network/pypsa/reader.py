@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from poc_pipeline.errors import InputError, listing
-from poc_pipeline.network.assemble import among, assemble
+from poc_pipeline.network.assemble import assemble
 from poc_pipeline.network.case import Case, number_circuits
 from poc_pipeline.network.notes import warning
 from poc_pipeline.network.pypsa.attributes import unknown_attribute_warnings
@@ -15,6 +15,7 @@ from poc_pipeline.network.pypsa.components import Components
 from poc_pipeline.network.pypsa.dispatch import Dispatch, Port
 from poc_pipeline.network.pypsa.files import COMPONENTS, UNIT_KINDS, NetworkFiles
 from poc_pipeline.network.pypsa.timeline import read_timeline
+from poc_pipeline.network.texts import among
 from poc_pipeline.network.topology import components, first_of_each
 
 _ELECTRIC_CARRIERS = ("ac", "dc", "electricity")
