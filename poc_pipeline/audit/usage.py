@@ -97,10 +97,12 @@ def usage_of(rates: Record) -> Usage:
     return Usage(rates)
 
 
-def usage_behind(assessment: Record) -> Usage:
+def usage_behind(assessment: Record) -> Usage | None:
+    """None where a published statement stands in for the study."""
     if assessment.parents("rate_slabs"):
         return usage_of(assessment.parent("rate_slabs").parent("zonal_rates"))
-    return usage_of(assessment.parent("component_charges"))
+    components = assessment.parent("component_charges")
+    return usage_of(components) if components.parents("usage_charges") else None
 
 
 def billed_with(zones: pd.DataFrame, zone: str, side: str) -> pd.DataFrame:

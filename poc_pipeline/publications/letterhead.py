@@ -22,6 +22,7 @@ def is_notable(read: ParameterRead) -> bool:
 class Letterhead:
     title: str
     synthetic: bool
+    payer: str
     regulations: str
     revision: str
     final_on: date | None
@@ -39,6 +40,7 @@ class Letterhead:
         return cls(
             title=final.title if final else root.settings.title,
             synthetic=root.settings.synthetic,
+            payer=root.settings.payer,
             regulations=rules.title,
             revision=manifest.revision,
             final_on=date_of(final) if final else None,

@@ -1,6 +1,7 @@
 """Which heading of a statement is which column."""
 
 import re
+from functools import lru_cache
 from itertools import zip_longest
 
 from poc_pipeline.errors import InputError, listing
@@ -29,6 +30,7 @@ _PATTERNS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def column_named(heading: str) -> str | None:
     words = " ".join(words_of(heading[:_LONGEST_HEADING]))
     return next((name for name, pattern in _PATTERNS.items() if re.match(pattern, words)), None)

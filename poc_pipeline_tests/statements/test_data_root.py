@@ -65,6 +65,13 @@ def test_the_guide_leads_to_a_deviation_bill_that_is_explained_and_verified(foll
     assert len(table(folder / "delhi", "published_charges")) == len(APRIL)
 
 
+def test_a_payers_documents_need_no_study_and_demand_no_payment(root):
+    assert poc("report", "--data", root).status == 0
+    assert "The components" in (root / "reports/index.html").read_text(encoding="utf-8")
+    (invoice,) = (root / "reports/months/2025-02/invoices").iterdir()
+    assert "It is no demand for payment" in invoice.read_text(encoding="utf-8")
+
+
 def test_a_drawer_located_in_the_state_counts_in_its_rate(root):
     with (root / "inputs/registers/dics.csv").open("a") as file:
         file.write("Rail,consumer,Delhi,Railways-NR-ISTS,Delhi\n")

@@ -74,7 +74,7 @@ class _Site:
         losses = self._stacked("weekly_losses", Cadence.WEEK)
         if losses is None and not self.months:
             raise PocError(f"{root.path} has no bills and no losses to report on. Run a period first.")
-        self._loss_chart = None if losses is None else charts.loss_trend(losses)
+        self._loss_chart = None if losses is None or losses.empty else charts.loss_trend(losses)
         self._recovery = self._stacked("recovery", Cadence.MONTH)
 
     def month_pages(self, bills: Bills, trees: TreeHtml) -> Iterator[tuple[str, str]]:
@@ -88,9 +88,9 @@ class _Site:
         month_context = {
             "bills": bills,
             "rules": bills.assessment.build.ruling(RULE_SET).clause,
-            "map": grid_map(bills, usage, lambda dic: _bill_page_name(month, dic)),
+            "map": grid_map(bills, usage, lambda dic: _bill_page_name(month, dic)) if usage else None,
             "rates": charts.component_chart(bills)
-            if usage.is_monthly
+            if usage is None or usage.is_monthly
             else charts.slab_ladder(bills.assessment.parent("rate_slabs")),
             "notable": _notable_parameters(bills),
         }
