@@ -40,7 +40,7 @@ def reference(month: date, dic: str) -> str:
 
 def as_typed(number: str) -> str:
     """An invoice's number without the case, spaces and strokes that a bank's remittance may change."""
-    return "/".join(re.findall("[a-z0-9]+", number.lower()))
+    return re.sub("[^a-z0-9]", "", number.lower())
 
 
 def terms_of(reads: Iterable[ParameterRead]) -> Terms:

@@ -101,7 +101,7 @@ def paid_2020(issued_2020, tmp_path_factory):
     root.write("receipts", HEADER)
     root.add(
         "receipts",
-        "08-05-2021,bill,Coast,9850000,,inv 202104-1-001",
+        "08-05-2021,bill,Coast,9850000,,inv 2021041-001",
         f"17-06-2021,bill,Plains,{all_but_ten_lakh},,",
     )
     return root.run()
