@@ -257,7 +257,7 @@ class Build:
         return self._sources(Query(kind="dated", path=folder.path, first_day=first_day, last_day=last_day))
 
     def issues(self, last_day: date) -> list[finals.Finalised]:
-        """Each issue of bills that is dated by this day, with its withdrawal if it has one."""
+        """Each issue of bills that had been made by this day, with its withdrawal if it has one."""
         sources = self._sources(Query(kind="issued", path=finals.BILLS, last_day=last_day))
         return finals.with_withdrawals(finals.type_of(each.name).from_bytes(each.data) for each in sources)
 

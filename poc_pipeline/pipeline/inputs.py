@@ -89,14 +89,18 @@ class LiveInputs:
 
     @cached_property
     def _issue_files(self) -> list[tuple[date, InputFile]]:
-        """A withdrawal goes by the date of the bills that it takes back."""
+        """Each with the date of its bills, or of a later month's that stand, if that is earlier."""
         files = []
-        for month in self.store.periods(BILLS):
+        earliest = date.max
+        for month in reversed(self.store.periods(BILLS)):
             for issue in self.store.issues(month):
+                dated = min(date_of(issue.record), earliest)
+                if not issue.withdrawal:
+                    earliest = dated
                 for path in (self.store.final_path(entry) for entry in issue if entry):
                     name = path.relative_to(self._root.path).as_posix()
                     file = InputFile(name=name, sha256=Source.read(path).sha256)
-                    files.append((date_of(issue.record), file))
+                    files.append((dated, file))
         return files
 
     def source(self, file: InputFile) -> Source:

@@ -119,8 +119,11 @@ class Edition:
 
     def parts(self, dic: str) -> list[Part]:
         lines = self.lines[self.lines["dic"] == dic]
-        lines = lines.assign(detail=[line_detail(line) for line in lines.itertuples()])
         names = BILL_NAMES if self.rules in MONTHLY_RULES and not self.is_unnumbered else {}
+        details = [line_detail(line) for line in lines.itertuples()]
+        for part, name in names.items():
+            details = [text.replace(f"'s part {part}", f"'s {name.removeprefix('the ')}") for text in details]
+        lines = lines.assign(detail=details)
         return [
             Part(
                 names.get(part, f"part {part}"),

@@ -51,7 +51,7 @@ class Debt:
         return self.bill.month or date.min, self.bill.due_on or date.min
 
     def rebate_on(self, day: date) -> Rebate | None:
-        offers = self.bill.rebates if self.is_issued else ()
+        offers = self.bill.rebates if self.bill.dated and self.bill.dated <= day else ()
         return next((offer for offer in offers if day <= offer.last_day), None)
 
 

@@ -68,13 +68,14 @@ class History:
         return dict(sorted(accounts.items()))
 
     def _events(self) -> Iterator[_Event]:
+        issued_by = self._issued_by()
         for bill in self.bills:
             expected_on = bill.month or self.start.replace(day=1)
             yield _Event(
                 expected_on, _Turn.EXPECT, bill.dic, partial(Account.expect, bill=bill, day=expected_on)
             )
             if bill.dated:
-                day = max(bill.dated, expected_on)
+                day = max(issued_by[bill.month] if bill.month else bill.dated, expected_on)
                 yield _Event(day, _Turn.ISSUE, bill.dic, partial(Account.issue, bill=bill, day=day))
         for withdrawn in self.withdrawn:
             day = max(withdrawn.bill.dated or self.start, self.start)
@@ -82,6 +83,11 @@ class History:
         for receipt in self.receipts:
             receive = partial(Account.receive, receipt=receipt)
             yield _Event(receipt.received_on, _Turn.RECEIVE, receipt.dic, receive)
+
+    def _issued_by(self) -> dict[date, date]:
+        """Months are issued in order, so a month counts from the date of a later one if that is earlier."""
+        dates = {bill.month: bill.dated for bill in self.bills if bill.month and bill.dated}
+        return {month: min(dated for later, dated in dates.items() if later >= month) for month in dates}
 
 
 def _cancel(withdrawn: WithdrawnBill, day: date, account: Account) -> None:

@@ -89,6 +89,11 @@ def test_a_receipt_settles_the_oldest_bill_unless_it_names_one():
     assert unpaid_rs(account_on("04-10", [FIRST, SECOND], paid("04-03", 99_500, FEBRUARY))) == [99_000, 0]
 
 
+def test_a_month_is_the_older_even_if_its_invoice_bears_a_later_date():
+    account = account_on("04-10", [invoice(JANUARY, date(2021, 12, 1)), SECOND], paid("04-03", 98_500))
+    assert (unpaid_rs(account), account.balance_paise) == ([1_500, 100_000], 101_500_00)
+
+
 def test_bills_come_before_surcharges_and_those_before_an_advance():
     account = account_on("05-31", [FIRST, SECOND], paid("05-05", 203_000))
     assert [(each.towards, each.amount_paise / 100) for each in account.settlements] == [

@@ -147,6 +147,12 @@ def test_issuing_a_month_leaves_accounts_that_closed_before_its_date_fresh(root_
     ]
 
 
+def test_a_month_counts_as_issued_once_a_later_one_is(root_2015):
+    root_2015.issue("2019-04")
+    finality.issue(root_2015.root, Period(date(2019, 5, 1), Cadence.MONTH), date(2019, 5, 31))
+    assert set(root_2015.run().table("dues_by_age", "2019-05-01")["unissued_paise"]) == {0}
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [
