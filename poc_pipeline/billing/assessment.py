@@ -95,7 +95,9 @@ def _credits(lines: list[tuple[Kind, Line]]) -> Iterator[Entry]:
             billed_paise[kind.credited_as][line.dic] += line.amount_paise
     for cause, paise_of in billed_paise.items():
         billed = total("billed", "Billed that month", by_dic(paise_of, PAISE))
-        yield Entry(cause, -billed.whole, (billed,))
+        yield Entry(
+            cause, -billed.whole, (billed, files("registers/contracts", "The contracts behind those lines"))
+        )
 
 
 def _arrears(month: Month, payers: pd.DataFrame) -> Iterator[Entry]:

@@ -77,7 +77,9 @@ def test_a_root_is_rebuilt_issued_and_verified(roots, rules, tmp_path):
     if rules == "2020":
         assert_days_are_billed_for_twelfths(root)
     else:
-        assert poc("corrections", "--data", root).table().empty
+        # Only what a source confirms reaches back, and nothing does under the 2011 rules.
+        corrected = set(poc("corrections", "--data", root).table()["component"])
+        assert corrected == ({"hvdc_balance", "start_up_power"} if rules == "2015" else set())
 
 
 def assert_days_are_billed_for_twelfths(root):
