@@ -83,7 +83,9 @@ class Week:
             feeds = np.array([each.sign * energy.series(each.location).mwh for each in own])
             loss_mwh[region] = feeds.sum(axis=0)
             loss_pct[region] = float(np.mean(100 * loss_mwh[region] / feeds.clip(min=0).sum(axis=0)))
-        return EarlierWeek(self.name, energy.row_of, energy.mwh, loss_mwh, loss_pct)
+        return EarlierWeek(
+            self.name, lambda names: energy.mwh[[energy.row_of[name] for name in names]], loss_mwh, loss_pct
+        )
 
     def findings(self, data, history):
         energy = LocationEnergy(data, self.metering)

@@ -1,4 +1,4 @@
-"""Tunes the garbage collector, for a process that is ours."""
+"""Tunes the garbage collector and the use of memory, for a process that is ours."""
 
 import atexit
 import gc
@@ -12,3 +12,11 @@ def collect_less_often() -> None:
     """Importing pandas, numba and Dagster makes a million objects that Python would walk again and again."""
     gc.set_threshold(_NEW_OBJECTS_BETWEEN_PASSES)
     atexit.register(gc.freeze)
+
+
+def return_free_memory() -> None:
+    """NumPy and Arrow each keep what they have freed, and neither can use the other's."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()

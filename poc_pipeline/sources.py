@@ -2,6 +2,8 @@
 
 import codecs
 import hashlib
+import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -104,8 +106,15 @@ def is_clutter(name: str) -> bool:
 
 def files_under(folder: Path) -> list[Path]:
     """Every file below a folder, in a fixed order, without clutter."""
-    found = (path for path in folder.rglob("*") if path.is_file())
-    return sorted(path for path in found if not is_clutter(path.relative_to(folder).as_posix()))
+    found: list[Path] = []
+    with suppress(FileNotFoundError, NotADirectoryError, PermissionError), os.scandir(folder) as entries:
+        for entry in sorted(entries, key=lambda entry: os.path.normcase(entry.name)):
+            if entry.is_dir(follow_symlinks=False):
+                if not entry.name.startswith(".") and entry.name != "__MACOSX":
+                    found += files_under(folder / entry.name)
+            elif entry.is_file() and not is_clutter(entry.name):
+                found.append(folder / entry.name)
+    return found
 
 
 def read_sources(path: Path | str) -> list[Source]:

@@ -32,4 +32,4 @@ def replayed(revision: Revision) -> Frames:
         whole = [field.name for field in step.tables[0].fields if field.type is Type.INTEGER]
         if frames[step.name][whole].to_numpy().tolist() != revision.table()[whole].to_numpy().tolist():
             return {}
-    return frames
+    return {name: frame for name, frame in frames.items() if isinstance(frame, pd.DataFrame)}

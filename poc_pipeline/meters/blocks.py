@@ -10,7 +10,7 @@ from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, IST, TIMEZONE, Period
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=IST)
 _EPOCH_US = int(_EPOCH.timestamp()) * 10**6
-_BLOCK_US = BLOCK // timedelta(microseconds=1)
+BLOCK_US = BLOCK // timedelta(microseconds=1)
 
 # The bounds of a row that is valid from the beginning, or for ever.
 EARLIEST = -(2**40)
@@ -50,14 +50,14 @@ def blocks_in(period: Period) -> np.ndarray:
 
 
 def blocks_to_column(blocks: np.ndarray) -> pd.DatetimeIndex:
-    moments = np.asarray(blocks, np.int64) * _BLOCK_US
+    moments = np.asarray(blocks, np.int64) * BLOCK_US
     moments += _EPOCH_US
     return pd.DatetimeIndex(moments, dtype=pd.DatetimeTZDtype("us", TIMEZONE), copy=False)
 
 
 def blocks_from_column(column: pd.Series) -> np.ndarray:
     blocks = pd.DatetimeIndex(column).as_unit("us").asi8 - _EPOCH_US
-    blocks //= _BLOCK_US
+    blocks //= BLOCK_US
     return blocks
 
 

@@ -22,7 +22,9 @@ class LocationEnergy:
 
     def __init__(self, data: MeterData, metering: Metering) -> None:
         """The energy as metered and repaired. `complete` then adds what stands in for the rest."""
-        self.data, self.metering, self.blocks = data, metering, data.blocks
+        self.data = data
+        self.metering = metering
+        self.blocks = data.blocks
         self._formulas = metering.formulas.by_location
         self._rank = {location: rank for rank, location in enumerate(self._formulas)}
         serials = {each.meter for each in metering.master.installations}
@@ -93,7 +95,8 @@ class LocationEnergy:
 
     def _set(self, location: str, columns: np.ndarray | slice, mwh: np.ndarray, flags: np.ndarray) -> None:
         row = self.row_of[location]
-        self.mwh[row, columns], self.flags[row, columns] = mwh, flags
+        self.mwh[row, columns] = mwh
+        self.flags[row, columns] = flags
 
     def _gaps(self, location: str) -> np.ndarray:
         """Blocks with no reading. One on which files disagree is no gap: someone must say which is right."""
@@ -110,14 +113,27 @@ class LocationEnergy:
         for each in self.metering.master.installations:
             row = raw.row_of.get(each.meter)
             if row is not None and not each.is_placeholder:
-                columns, factor = columns_between(self.blocks, each.start, each.stop), each.mwh_per_wh
+                columns = columns_between(self.blocks, each.start, each.stop)
+                factor = each.mwh_per_wh
                 self._set(
                     each.location, columns, raw.values[row, columns] * factor + 0.0, raw.flags[row, columns]
                 )
-                where = each.location, each.start, each.stop
-                self.origins.append(Origin(*where, Basis.METER, each.file, each.line, each.meter, factor))
-        unfinished = (self.flags & Flag.INCOMPLETE.bits).astype(bool)
-        self.mwh[unfinished], self.flags[unfinished] = np.nan, 0
+                self.origins.append(
+                    Origin(
+                        each.location,
+                        each.start,
+                        each.stop,
+                        Basis.METER,
+                        each.file,
+                        each.line,
+                        each.meter,
+                        factor,
+                    )
+                )
+        if np.bitwise_or.reduce(self.flags, axis=None) & Flag.INCOMPLETE.bits:
+            unfinished = (self.flags & Flag.INCOMPLETE.bits).astype(bool)
+            self.mwh[unfinished] = np.nan
+            self.flags[unfinished] = 0
 
     def _take_processed(self) -> None:
         """Processed MWh stands where there is no raw reading. A table may name it by the meter's serial."""
@@ -178,7 +194,8 @@ class LocationEnergy:
                     raise repair.error(
                         f"{repair.use_file} gives two values. Name its folder too, or use a formula."
                     )
-                mwh[column], settled[column] = version_mwh, True
+                mwh[column] = version_mwh
+                settled[column] = True
         if disputed and not settled.any():
             files = " and ".join(sorted({version.file for version, _ in disputed}))
             raise repair.error(f"{repair.use_file} is not one of the files that disagree, which are {files}.")

@@ -35,6 +35,10 @@ def flag_words(bits: int) -> str:
     return ";".join(word for word, bit in _BIT_OF_WORD.items() if bits & bit)
 
 
+def flag_bits(text: str) -> int:
+    return sum(_BIT_OF_WORD[word] for word in text.split(";") if word)
+
+
 def flags_to_column(bits: np.ndarray) -> pd.Categorical:
     used = np.union1d(bits[bits != 0], np.zeros(1, np.uint16))
     code_of_bits = np.zeros(int(used[-1]) + 1, np.int16)
@@ -49,5 +53,5 @@ def is_flag_text(text: str) -> bool:
 
 def flags_from_column(column: pd.Series) -> np.ndarray:
     words = pd.Categorical(column)
-    bits = [sum(_BIT_OF_WORD[word] for word in text.split(";") if word) for text in words.categories]
+    bits = [flag_bits(text) for text in words.categories]
     return np.array([*bits, 0], np.uint16)[words.codes]

@@ -1,39 +1,58 @@
 """Readings and energy as long tables, and back again as arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import astuple, fields
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
+from poc_pipeline.compiling import compiled
 from poc_pipeline.meters.accounts import Account
-from poc_pipeline.meters.blocks import blocks_from_column, blocks_to_column
+from poc_pipeline.meters.blocks import BLOCK_US, blocks_from_column, blocks_to_column
 from poc_pipeline.meters.energy import LocationEnergy
-from poc_pipeline.meters.flags import flags_from_column, flags_to_column
+from poc_pipeline.meters.expressions import Series
+from poc_pipeline.meters.flags import flag_bits, flags_to_column
 from poc_pipeline.meters.origins import Origin
 from poc_pipeline.meters.readings import MeterData, Readings, Version
-from poc_pipeline.periods import BLOCKS_PER_DAY
 
 REGISTER_COLUMNS = ["change_wh", "change_varh_high", "change_varh_low"]
 
+_CELLS_IN_A_PART = 2**19
+_ALL = slice(None)
+
 
 class _Cells:
-    """The cells of a dense array that become rows of a long table."""
+    """The cells of a dense array, in some of its rows, that become rows of a long table."""
 
-    def __init__(self, mask: np.ndarray) -> None:
-        self.mask, self.is_all = mask, bool(mask.all())
+    def __init__(self, mask: np.ndarray, rows: slice = _ALL) -> None:
+        """`mask` is of those rows alone."""
+        self.mask = mask
+        self.rows = rows
+        self.is_all = bool(mask.all())
         self.counts = np.count_nonzero(mask, axis=1)
 
     def of(self, array: np.ndarray) -> np.ndarray:
-        array = np.broadcast_to(array, self.mask.shape)
+        """From the whole array, or from one row that stands for all."""
+        array = np.broadcast_to(array[self.rows] if array.ndim > 1 else array, self.mask.shape)
         return array.reshape(-1) if self.is_all else array[self.mask]
 
     def labels(self, label_of_row: Sequence[str]) -> pd.Categorical:
-        return pd.Categorical(pd.array(label_of_row, dtype="str")).repeat(self.counts)
+        return pd.Categorical(pd.array(label_of_row[self.rows], dtype="str")).repeat(self.counts)
 
 
-def readings_frame(readings: Readings, name: str = "meter", value: str = "wh") -> pd.DataFrame:
-    cells = _Cells(readings.lines > 0)
+def _in_parts(array: np.ndarray) -> list[slice]:
+    """Slices of rows, each of which makes a part of a long table. There is always one."""
+    step = max(1, _CELLS_IN_A_PART // max(1, array.shape[1]))
+    return [slice(first, first + step) for first in range(0, max(1, len(array)), step)]
+
+
+def readings_frame(
+    readings: Readings, name: str = "meter", value: str = "wh", rows: slice = _ALL
+) -> pd.DataFrame:
+    """A row for each reading that some file holds."""
+    cells = _Cells(readings.lines[rows] > 0, rows)
     frequency_hz = cells.of(readings.centihertz) / 100
     frequency_hz[frequency_hz == 0] = np.nan
     files = pd.Index(readings.files, dtype="str")
@@ -49,7 +68,8 @@ def readings_frame(readings: Readings, name: str = "meter", value: str = "wh") -
     return pd.DataFrame(columns, copy=False)
 
 
-def data_frames(data: MeterData) -> dict[str, pd.DataFrame]:
+def data_frames(data: MeterData) -> dict[str, pd.DataFrame | Iterator[pd.DataFrame]]:
+    """The tables of the asset meter_readings, with the large ones in parts."""
     known = _Cells(~np.isnan(data.raw.register_changes[..., 0]))
     registers = pd.DataFrame(data.raw.register_changes[known.mask], columns=REGISTER_COLUMNS)
     conflicts = pd.DataFrame(
@@ -59,20 +79,22 @@ def data_frames(data: MeterData) -> dict[str, pd.DataFrame]:
     )
     days = known.of(data.raw.days).astype("datetime64[D]").astype("datetime64[s]")
     return {
-        "meter_readings": readings_frame(data.raw),
-        "processed_readings": readings_frame(data.processed, "location", "mwh"),
+        "meter_readings": (readings_frame(data.raw, rows=rows) for rows in _in_parts(data.raw.values)),
+        "processed_readings": (
+            readings_frame(data.processed, "location", "mwh", rows)
+            for rows in _in_parts(data.processed.values)
+        ),
         "meter_registers": registers.assign(meter=known.labels(data.raw.names), day=days),
         "meter_conflicts": conflicts.assign(block_start=blocks_to_column(conflicts.block.to_numpy())),
     }
 
 
-def data_from_frames(frames: Mapping[str, pd.DataFrame], days: np.ndarray) -> MeterData:
+def data_from_tables(
+    raw: Readings, processed: Readings, registers: pd.DataFrame, conflicts: pd.DataFrame
+) -> MeterData:
     """The reverse of `data_frames` for unbroken days, less each reading's frequency, file and line."""
-    raw = _readings(frames["meter_readings"], "meter", "wh", days)
-    processed = _readings(frames["processed_readings"], "location", "mwh", days)
-    registers, conflicts = frames["meter_registers"], frames["meter_conflicts"]
     rows = pd.Index(raw.names).get_indexer(registers.meter)
-    day_columns = registers.day.to_numpy().astype("datetime64[D]").astype(int) - days[0]
+    day_columns = registers.day.to_numpy().astype("datetime64[D]").astype(int) - raw.days[0]
     raw.register_changes[rows, day_columns] = registers[REGISTER_COLUMNS].to_numpy()
     for row in conflicts.assign(block=blocks_from_column(conflicts.block_start)).itertuples():
         version = Version(row.meter, row.block, row.value, row.file, row.line)
@@ -80,26 +102,66 @@ def data_from_frames(frames: Mapping[str, pd.DataFrame], days: np.ndarray) -> Me
     return MeterData(raw, processed)
 
 
-def _readings(frame: pd.DataFrame, name: str, value: str, days: np.ndarray) -> Readings:
-    labels = pd.Categorical(frame[name])
-    names = sorted(labels.categories)
-    readings = Readings.blank(names, days, [])
-    cells = blocks_from_column(frame.block_start)
-    first_cells = pd.Index(names).get_indexer(labels.categories) * len(readings.blocks)
-    cells += (first_cells - days[0] * BLOCKS_PER_DAY)[labels.codes]
-    readings.values.reshape(-1)[cells] = frame[value].to_numpy()
-    readings.flags.reshape(-1)[cells] = flags_from_column(frame["flags"])
+def dense_from_parquet(
+    data: bytes, name: str, value: str, days: np.ndarray, only: Collection[str] | None = None
+) -> Readings:
+    """A stored long table as names × blocks, for all its names or `only` some, read a part at a time."""
+    file = pq.ParquetFile(pa.BufferReader(data))
+    groups = range(file.num_row_groups)
+    if only is None:
+        columns = (file.read_row_group(group, [name]).column(0) for group in groups)
+        only = {
+            each for column in columns for chunk in column.chunks for each in chunk.dictionary.to_pylist()
+        }
+    readings = Readings.blank(sorted(only), days, files=None)
+    for group in groups:
+        for part in file.read_row_group(
+            group, [name, "block_start", value, "flags"], use_threads=False
+        ).to_batches():
+            labels, starts, values, flags = part.columns
+            rows = np.array(
+                [readings.row_of.get(each, -1) for each in labels.dictionary.to_pylist()], np.int64
+            )
+            _scatter(
+                (rows, labels.indices.to_numpy()),
+                (
+                    np.array([flag_bits(each) for each in flags.dictionary.to_pylist()], np.uint16),
+                    flags.indices.to_numpy(),
+                ),
+                starts.view(pa.int64()).to_numpy(),
+                values.to_numpy(zero_copy_only=False),
+                int(blocks_to_column(readings.blocks[:1]).asi8[0]),
+                readings.values,
+                readings.flags,
+            )
     return readings
 
 
-def energy_from_frame(frame: pd.DataFrame, days: np.ndarray) -> Readings:
-    """The MWh of `energy_frame` as an array again."""
-    return _readings(frame, "location", "mwh", days)
+@compiled
+def _scatter(
+    coded_rows: tuple[np.ndarray, np.ndarray],
+    coded_flags: tuple[np.ndarray, np.ndarray],
+    starts_us: np.ndarray,
+    values: np.ndarray,
+    first_start_us: int,
+    dense_values: np.ndarray,
+    dense_flags: np.ndarray,
+) -> None:
+    row_of_code, row_codes = coded_rows
+    bits_of_code, flag_codes = coded_flags
+    for index in range(len(values)):
+        row = row_of_code[row_codes[index]]
+        column = (starts_us[index] - first_start_us) // BLOCK_US
+        if row >= 0 and 0 <= column < dense_values.shape[1]:
+            dense_values[row, column] = values[index]
+            dense_flags[row, column] = bits_of_code[flag_codes[index]]
 
 
-def energy_frame(energy: LocationEnergy, wanted_blocks: np.ndarray | bool = True) -> pd.DataFrame:
+def energy_frame(
+    energy: LocationEnergy, wanted_blocks: np.ndarray | bool = True, rows: slice = _ALL
+) -> pd.DataFrame:
     """A row for each location and block that has data."""
-    cells = _Cells(~np.isnan(energy.mwh) & wanted_blocks)
+    cells = _Cells(~np.isnan(energy.mwh[rows]) & wanted_blocks, rows)
     columns = {
         "location": cells.labels(energy.locations),
         "block_start": blocks_to_column(cells.of(energy.blocks)),
@@ -109,10 +171,15 @@ def energy_frame(energy: LocationEnergy, wanted_blocks: np.ndarray | bool = True
     return pd.DataFrame(columns, copy=False)
 
 
+def energy_parts(energy: LocationEnergy) -> Iterator[pd.DataFrame]:
+    return (energy_frame(energy, rows=rows) for rows in _in_parts(energy.mwh))
+
+
 def origins_frame(energy: LocationEnergy) -> pd.DataFrame:
     names = [field.name for field in fields(Origin)]
     frame = pd.DataFrame({name: [getattr(origin, name) for origin in energy.origins] for name in names})
-    first, end = energy.blocks[0], energy.blocks[-1] + 1
+    first = energy.blocks[0]
+    end = energy.blocks[-1] + 1
     frame = frame[(frame.start < end) & (frame.stop > first)].sort_values("location", kind="stable")
     return frame.assign(
         layer=frame.groupby("location").cumcount(),
@@ -123,13 +190,11 @@ def origins_frame(energy: LocationEnergy) -> pd.DataFrame:
     )
 
 
-def accounts_frame(accounts: list[Account], energy: pd.DataFrame, blocks: np.ndarray) -> pd.DataFrame:
-    """Each open account's blocks, signed to be positive when it feeds its region. `energy` is long."""
-    locations = sorted({account.location for account in accounts})
-    wanted = energy[energy.location.isin(locations)]
-    wanted = wanted.assign(location=wanted.location.cat.set_categories(locations))
-    dense = _readings(wanted, "location", "mwh", blocks[::BLOCKS_PER_DAY] // BLOCKS_PER_DAY)
-    rows = [dense.row_of[account.location] for account in accounts]
+def accounts_frame(
+    accounts: list[Account], row_of: Mapping[str, int], energy: Series, blocks: np.ndarray
+) -> pd.DataFrame:
+    """Each open account's blocks, signed to be positive when it feeds its region."""
+    rows = [row_of[account.location] for account in accounts]
     cells = _Cells(np.array([account.open_in(blocks) for account in accounts]))
     signs = np.array([[account.sign] for account in accounts])
     labels = {
@@ -139,7 +204,7 @@ def accounts_frame(accounts: list[Account], energy: pd.DataFrame, blocks: np.nda
     columns = {
         "exempt": cells.of(np.array([[account.exempt] for account in accounts])),
         "block_start": blocks_to_column(cells.of(blocks)),
-        "mwh": cells.of(dense.values[rows] * signs + 0.0),
-        "flags": flags_to_column(cells.of(dense.flags[rows])),
+        "mwh": cells.of(energy.mwh[rows] * signs + 0.0),
+        "flags": flags_to_column(cells.of(energy.flags[rows])),
     }
     return pd.DataFrame(labels | columns, copy=False)

@@ -19,7 +19,8 @@ MOST_READINGS = 250_000_000
 MOST_CONFLICTS = 500_000
 
 _OLD_ZERO_CODE_CENTIHERTZ = 4900
-_CONFLICT, _INCOMPLETE = int(Flag.CONFLICT), int(Flag.INCOMPLETE)
+_CONFLICT = int(Flag.CONFLICT)
+_INCOMPLETE = int(Flag.INCOMPLETE)
 # Sums of 5-minute values differ from a meter's own only by floating-point error.
 _SAME_WH = 1e-9
 _REGISTER_ROUNDING_WH = 0.15
@@ -58,20 +59,25 @@ class Readings:
     conflicts: list[Version] = field(default_factory=list)
 
     @classmethod
-    def blank(cls, names: list[str], days: np.ndarray, files: list[str]) -> "Readings":
+    def blank(cls, names: list[str], days: np.ndarray, files: list[str] | None) -> "Readings":
+        """With no `files`, the readings' frequencies, files and lines are all 0, and take no memory."""
         shape = (len(names), len(days) * BLOCKS_PER_DAY)
         if shape[0] * shape[1] > MOST_READINGS:
             size = f"{len(names):,} meters over {len(days):,} days"
             raise PocError(f"{size} is past the limit of {MOST_READINGS:,} readings. Take a week at a time.")
+
+        def zeros(dtype: type) -> np.ndarray:
+            return np.broadcast_to(dtype(0), shape) if files is None else np.zeros(shape, dtype)
+
         return cls(
             names,
             blocks_of_days(days),
             values=np.full(shape, np.nan),
-            centihertz=np.zeros(shape, np.int16),
+            centihertz=zeros(np.int16),
             flags=np.zeros(shape, np.uint16),
-            files=files,
-            file_numbers=np.zeros(shape, np.int32),
-            lines=np.zeros(shape, np.int32),
+            files=files or [],
+            file_numbers=zeros(np.int16 if len(files or ()) < 2**15 else np.int32),
+            lines=zeros(np.int32),
             register_changes=np.full((len(names), len(days), 3), np.nan),
         )
 
@@ -189,7 +195,8 @@ def _place(
     new_values, new_centihertz, new_flags, new_lines, new_changes = batch
     values, centihertz, flags, lines, changes = gathered
     for index in range(len(rows)):
-        row, day = rows[index], day_columns[index]
+        row = rows[index]
+        day = day_columns[index]
         if day < 0:
             continue
         if len(new_changes) and np.isnan(changes[row, day, 0]):
@@ -200,17 +207,18 @@ def _place(
         for block in range(BLOCKS_PER_DAY):
             if not new_lines[index, block]:
                 continue
-            column, value, flag = (
-                day * BLOCKS_PER_DAY + block,
-                new_values[index, block],
-                new_flags[index, block],
-            )
+            column = day * BLOCKS_PER_DAY + block
+            value = new_values[index, block]
+            flag = new_flags[index, block]
             if not lines[row, column] or flags[row, column] & ~flag & _INCOMPLETE:
                 frequency = new_centihertz[index, block]
                 if is_old[index]:
                     frequency = _OLD_ZERO_CODE_CENTIHERTZ + 2 * (frequency - ZERO_CODE_CENTIHERTZ)
-                values[row, column], centihertz[row, column], flags[row, column] = value, frequency, flag
-                file_numbers[row, column], lines[row, column] = file_number, new_lines[index, block]
+                values[row, column] = value
+                centihertz[row, column] = frequency
+                flags[row, column] = flag
+                file_numbers[row, column] = file_number
+                lines[row, column] = new_lines[index, block]
             elif not flag & _INCOMPLETE:
                 differs = abs(value - values[row, column]) > tolerance * (1 + abs(value))
                 flags[row, column] |= flag | (_CONFLICT if differs else 0)

@@ -170,6 +170,13 @@ class Build:
             return self._catalog.table(name).empty(columns)
         return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
 
+    def parquet(self, name: str, period: Period | None = None) -> bytes:
+        """A table's file, for a step that reads millions of rows a part at a time."""
+        manifest = self._required_manifest(name, period)
+        sha256 = manifest.tables[name].sha256
+        self.reads.upstream[manifest.asset, manifest.period].tables[name] = sha256
+        return self._inputs.store.table_bytes(name, sha256)
+
     def is_built(self, name: str, period: Period) -> bool:
         """For a table that a step can do without. If it is built later, this revision goes stale."""
         return self._manifest(name, period) is not None

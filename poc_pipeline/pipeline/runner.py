@@ -1,11 +1,13 @@
 """Runs one step for one period: calculate, validate, publish."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
+from poc_pipeline.collector import return_free_memory
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build, Inputs, Progress, Reads, unwatched
@@ -14,9 +16,10 @@ from poc_pipeline.pipeline.excerpts import digest_of
 from poc_pipeline.pipeline.input_checks import with_other_faults
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.step import Frames, Step
+from poc_pipeline.pipeline.step import Frames, FramesOrParts, Step
 from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.store.manifest import Lookup, Manifest, Run, StoredTable, sha256_of
+from poc_pipeline.store.schema import Table
 from poc_pipeline.store.store import Store
 
 
@@ -47,15 +50,28 @@ def calculate(
     """Without `checks_rows`, for a result that is only compared with one that has passed its schema."""
     build = Build(step, period, inputs, steps, progress)
     frames = _frames(step, build)
-    tables, row_counts = {}, {}
-    for table in step.tables:
-        frame = frames[table.name].assign(**{step.cadence.value: np.datetime64(period.start, "s")})
-        tables[table.name] = table.to_parquet(table.validated(frame) if checks_rows else table.typed(frame))
-        row_counts[table.name] = len(frame)
+    return_free_memory()
+    row_counts = {table.name: 0 for table in step.tables}
+
+    def validated_parts(
+        table: Table, result: pd.DataFrame | Iterator[pd.DataFrame]
+    ) -> Iterator[pd.DataFrame]:
+        assert isinstance(result, pd.DataFrame) or not table.key, "a key cannot be checked in parts"
+        for part in [result] if isinstance(result, pd.DataFrame) else result:
+            row_counts[table.name] += len(part)
+            dated = part.assign(**{step.cadence.value: np.datetime64(period.start, "s")})
+            yield table.validated(dated) if checks_rows else table.typed(dated)
+
+    tables = {
+        table.name: table.parts_to_parquet(validated_parts(table, frames[table.name]))
+        for table in step.tables
+    }
+    del frames
+    return_free_memory()
     return Calculated(tables, row_counts, build.reads)
 
 
-def _frames(step: Step, build: Build) -> Frames:
+def _frames(step: Step, build: Build) -> FramesOrParts:
     if step.rule_sets and build.rule_set() not in step.rule_sets:
         build.note(f"The {build.rule_set()} rules do not use this, so it is empty.")
         return _empty_frames(step)

@@ -1,7 +1,7 @@
 """How a step is declared. The same declaration yields its Dagster asset, its checks and its docs."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -14,7 +14,9 @@ from poc_pipeline.store.schema import Field, Table, Type
 from poc_pipeline.tabular.model import Register
 
 Frames = Mapping[str, pd.DataFrame]
-Calculation = Callable[[Build], Frames | pd.DataFrame]
+# A table of millions of rows, with no key, may come as one or more parts, so that it is never held whole.
+FramesOrParts = Mapping[str, pd.DataFrame | Iterator[pd.DataFrame]]
+Calculation = Callable[[Build], FramesOrParts | pd.DataFrame]
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Plot:
     def width(self) -> int:
         return len(self.lines[0].values)
 
-    @property
+    @cached_property
     def ticks(self) -> list[float]:
         """Round values that enclose every line."""
         values = np.concatenate([line.values for line in self.lines])

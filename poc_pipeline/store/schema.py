@@ -1,6 +1,6 @@
 """A table's columns. One definition gives the pandera check, the Parquet types and the data dictionary."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache, cached_property
@@ -38,7 +38,7 @@ _DTYPES: dict[Type, tuple[Any, pa.DataType]] = {
     Type.TIME: (pd.DatetimeTZDtype("us", TIMEZONE), pa.timestamp("us", TIMEZONE)),
 }
 _PAGE_ROWS = 2**18
-_MOST_ROWS_PACKED_SLOWLY = 10**6
+_MOST_ROWS_PACKED_SLOWLY = 500_000
 
 
 class SchemaError(PocError):
@@ -135,13 +135,24 @@ class Table:
             raise self._error(problem) from None
 
     def to_parquet(self, validated: pd.DataFrame) -> bytes:
+        return self.parts_to_parquet([validated])
+
+    def parts_to_parquet(self, validated: Iterable[pd.DataFrame]) -> bytes:
+        """One file from one or more frames, of which only one is in memory at a time."""
+        tables = map(self._arrow_table, validated)
+        table = next(tables)
+        sink = pa.BufferOutputStream()
+        with pq.ParquetWriter(sink, table.schema, **_parquet_options(table)) as writer:
+            writer.write_table(table)
+            for table in tables:
+                writer.write_table(table)
+        return sink.getvalue().to_pybytes()
+
+    def _arrow_table(self, validated: pd.DataFrame) -> pa.Table:
         schema = self.arrow_schema()
         # One chunk and no pandas metadata, so that the bytes depend on the values alone.
-        arrays = [pa.array(validated[field.name], from_pandas=True).cast(field.type) for field in schema]
-        sink = pa.BufferOutputStream()
-        table = pa.table(arrays, schema=schema).combine_chunks()
-        pq.write_table(table, sink, **_parquet_options(table))
-        return sink.getvalue().to_pybytes()
+        arrays = [_arrow_array(validated[field.name], field.type) for field in schema]
+        return pa.table(arrays, schema=schema).combine_chunks()
 
     def from_parquet(
         self, data: bytes, columns: Sequence[str] | None = None, filters: Any = None
@@ -198,6 +209,13 @@ class Table:
 
 
 _pandera_schema_of = cache(Table.pandera_schema)
+
+
+def _arrow_array(values: pd.Series, arrow_type: pa.DataType) -> pa.Array:
+    """Each table starts with its period, and casting that date row by row is the slowest of all."""
+    if arrow_type == pa.date32() and len(values) and (values == values.iloc[0]).all():
+        return pa.repeat(pa.scalar(values.iloc[0].date(), arrow_type), len(values))
+    return pa.array(values, from_pandas=True).cast(arrow_type)
 
 
 def _parquet_options(table: pa.Table) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from poc_pipeline.losses.weekly import regional_block_losses, weekly_from_blocks
 from poc_pipeline.meters.accounts import ACCOUNTS, accounts_between, needed_blocks
 from poc_pipeline.meters.checks.findings import suggested_repairs
 from poc_pipeline.meters.checks.tolerances import tolerances_with
-from poc_pipeline.meters.frames import accounts_frame, energy_frame
+from poc_pipeline.meters.frames import accounts_frame
 from poc_pipeline.meters.gaps import require
 from poc_pipeline.meters.loose import LooseFiles, findings_table, metered_energy
 from poc_pipeline.outputs.tables import csv_text
@@ -72,5 +72,5 @@ class Week:
         energy, _ = metered_energy(self.files(), note=print)
         accounts = accounts_between(read_register(self.accounts, ACCOUNTS), *energy.blocks[[0, -1]])
         require(energy.complete(), needed_blocks(accounts, energy), "")
-        blocks = regional_block_losses(accounts_frame(accounts, energy_frame(energy), energy.blocks))
+        blocks = regional_block_losses(accounts_frame(accounts, energy.row_of, energy, energy.blocks))
         return weekly_from_blocks(blocks).loss_pct.to_numpy()

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from poc_pipeline.meters.checks.earlier_weeks import EarlierWeek, History
+from poc_pipeline.meters.checks.earlier_weeks import History
 from poc_pipeline.meters.checks.evidence import Evidence
 from poc_pipeline.meters.checks.habits import Habits, loss_scatter_mwh
 from poc_pipeline.meters.checks.relations import RegionRelation
@@ -74,34 +74,41 @@ def compared(evidence: Evidence, region: RegionRelation, history: History) -> Co
     own_blocks = None if weeks else _sound_days(evidence, region, history)
     if not weeks and own_blocks is None:
         return None
-    names = list(region.terms)
-    weights = np.array(list(region.terms.values()))[:, None]
-    mwh = np.array([evidence.best_mwh(name) for name in names])
-    flows = np.where(known, weights * mwh, 0.0)
+    names = largest_meters(evidence, region)
+    weights = np.array([[region.terms[name]] for name in names])
+    flows = np.where(known, weights * np.array([evidence.best_mwh(name) for name in names]), 0.0)
     loss_mwh = np.where(known, balance.total + region.fixed_mwh, 0.0)
-    if own_blocks is not None:
-        row_of = {name: row for row, name in enumerate(names)}
-        weeks = [EarlierWeek("", row_of, mwh[:, own_blocks], {region.region: loss_mwh[own_blocks]}, {})]
-    # A meter that has died is small now, and one that reads far too high was small before.
-    sizes = np.fmax(np.abs(flows).sum(axis=1), np.abs(weights * weeks[-1].of(names)).sum(axis=1))
-    largest = np.sort(np.argsort(-sizes, kind="stable")[:MOST_METERS_COMPARED])
-    earlier_flows = weights[largest] * np.hstack([week.of([names[row] for row in largest]) for week in weeks])
-    earlier_loss_mwh = np.concatenate([week.loss_mwh[region.region] for week in weeks])
+    if own_blocks is None:
+        earlier_flows = weights * np.hstack([week.of(names) for week in weeks])
+        earlier_loss_mwh = np.concatenate([week.loss_mwh[region.region] for week in weeks])
+    else:
+        earlier_flows = flows[:, own_blocks]
+        earlier_loss_mwh = loss_mwh[own_blocks]
     is_new = np.isnan(earlier_flows).any(axis=1)
     if np.count_nonzero(~is_new) < 2:
         return None
     return Comparison(
         region,
         "earlier weeks" if own_blocks is None else "the week's other days",
-        [names[row] for row in largest[~is_new]],
+        [names[row] for row in np.flatnonzero(~is_new)],
         known,
-        flows[largest[~is_new]],
+        flows[~is_new],
         loss_mwh,
         np.where(known, region.injection_share * balance.throughput, 0.0),
         earlier_flows[~is_new],
         earlier_loss_mwh,
-        moved_mwh=np.abs(flows[largest[is_new]]).sum(axis=0),
+        moved_mwh=np.abs(flows[is_new]).sum(axis=0),
     )
+
+
+def largest_meters(evidence: Evidence, region: RegionRelation) -> list[str]:
+    """By what their ratios let them carry, since a faulty meter's own readings are no guide."""
+    at_location = evidence.energy.metering.master.at_location
+
+    def size(name: str) -> float:
+        return abs(region.terms[name] * at_location[name][-1].mwh_per_wh) if name in at_location else np.inf
+
+    return sorted(region.terms, key=size, reverse=True)[:MOST_METERS_COMPARED]
 
 
 def _sound_days(evidence: Evidence, region: RegionRelation, history: History) -> np.ndarray | None:

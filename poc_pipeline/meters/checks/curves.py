@@ -31,9 +31,12 @@ def curves_frame(findings: Sequence[Finding], evidence: Evidence, history: Histo
         for rank, finding in enumerate(findings, 1)
         for location in finding.locations
     ]
+    suspects = suspects[:MOST_SUSPECTS_DRAWN]
+    for week in history.weeks:
+        week.of([location for _, _, location in suspects])
     labels = []
     curves = []
-    for rank, finding, location in suspects[:MOST_SUSPECTS_DRAWN]:
+    for rank, finding, location in suspects:
         for role, label, mwh in _curves(evidence, history, finding, location):
             labels.append((rank, location, role.value, label))
             curves.append(mwh)

@@ -1,6 +1,6 @@
 """The weeks before the one under examination, and which of them can be trusted as a yardstick."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,18 +17,19 @@ _FURTHER_THAN_USUAL_POINTS = 1.25
 
 @dataclass(frozen=True)
 class EarlierWeek:
-    """A week after its repairs: locations × blocks of MWh, and each region's loss."""
+    """A week after its repairs. `read` gives locations × blocks of MWh, or NaN where it has none."""
 
     label: str
-    row_of: Mapping[str, int]
-    mwh: np.ndarray
+    read: Callable[[Sequence[str]], np.ndarray]
     loss_mwh: Mapping[str, np.ndarray]
     loss_pct: Mapping[str, float]
+    _mwh: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
     def of(self, locations: Sequence[str]) -> np.ndarray:
-        """Locations × blocks, with NaN for a location that the week did not have."""
-        rows = np.array([self.row_of.get(location, -1) for location in locations])
-        return np.where(rows[:, None] >= 0, self.mwh[rows], np.nan)
+        """As `read`, which takes as long for one location as for all, and so is asked only for new ones."""
+        if unread := sorted(set(locations) - self._mwh.keys()):
+            self._mwh.update(zip(unread, self.read(unread), strict=True))
+        return np.array([self._mwh[location] for location in locations])
 
 
 @dataclass(frozen=True)

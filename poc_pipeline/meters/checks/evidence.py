@@ -91,7 +91,8 @@ class Evidence:
             )
         if relation not in self._region_balances:
             values = np.array([self.best_mwh(location) for location in relation.terms])
-            self._region_balances[relation] = _balance(relation.terms, np.where(self.wanted, values, np.nan))
+            values[:, ~self.wanted] = np.nan
+            self._region_balances[relation] = _balance(relation.terms, values)
         return self._region_balances[relation]
 
     def balance_if(self, relation: Relation, location: str, mwh: np.ndarray) -> Balance:
@@ -177,6 +178,8 @@ class Evidence:
 
 
 def _balance(terms: Terms, values: np.ndarray) -> Balance:
+    """Overwrites `values`."""
     # Not a matrix product, whose last digits would depend on the thread count.
-    weighted = values * np.fromiter(terms.values(), float, len(terms))[:, None]
-    return Balance(weighted.sum(axis=0), np.abs(weighted).sum(axis=0) / 2)
+    values *= np.fromiter(terms.values(), float, len(terms))[:, None]
+    total = values.sum(axis=0)
+    return Balance(total, np.abs(values, out=values).sum(axis=0) / 2)

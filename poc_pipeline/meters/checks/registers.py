@@ -20,7 +20,8 @@ def _excess(wh: np.ndarray, change_wh: np.ndarray, tolerances: Tolerances) -> tu
 
 def register_excess(evidence: Evidence, location: str, mwh: np.ndarray) -> np.ndarray:
     """For each block, how many tolerances its day would be from the register if the location read so."""
-    raw, strain = evidence.energy.data.raw, np.full(len(mwh), np.nan)
+    raw = evidence.energy.data.raw
+    strain = np.full(len(mwh), np.nan)
     for each in evidence.installed(location, evidence.wanted):
         if each.meter in raw.row_of:
             own = (each.start <= raw.blocks) & (raw.blocks < each.stop)
@@ -31,8 +32,13 @@ def register_excess(evidence: Evidence, location: str, mwh: np.ndarray) -> np.nd
 
 
 def register_mismatches(evidence: Evidence) -> Iterator[Finding]:
-    energy, raw = evidence.energy, evidence.energy.data.raw
-    excess_wh, strain = _excess(raw.values, raw.register_changes[..., 0], evidence.tolerances)
+    energy = evidence.energy
+    raw = energy.data.raw
+    excess_wh, strain = np.zeros((2, *raw.register_changes.shape[:2]))
+    # A day at a time, which spares a copy of all the readings.
+    for day in range(len(raw.days)):
+        wh = raw.values[:, day * BLOCKS_PER_DAY : (day + 1) * BLOCKS_PER_DAY]
+        excess_wh[:, day], strain[:, day] = _excess(wh, raw.register_changes[:, day, 0], evidence.tolerances)
     out = np.abs(strain) > 1
     meters = {raw.names[row] for row in np.flatnonzero(out.any(axis=1))}
     for each in energy.metering.master.installations:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poc_pipeline.meters.checks.comparison import Comparison, compared
+from poc_pipeline.meters.checks.comparison import Comparison, compared, largest_meters
 from poc_pipeline.meters.checks.earlier_weeks import History
 from poc_pipeline.meters.checks.evidence import Evidence
 from poc_pipeline.meters.checks.findings import NO_REMEDY, Cause, Finding, extent
@@ -45,6 +45,10 @@ def against_earlier_weeks(evidence: Evidence, history: History) -> Iterator[Find
     """Each fault is corrected in the evidence, so that it is not found again in a neighbouring region."""
     if not evidence.tolerances.loss_shift_points:
         return
+    # One reading of each earlier week serves all the regions.
+    wanted = [name for region in evidence.regions for name in largest_meters(evidence, region)]
+    for week in history.weeks:
+        week.of(wanted)
     unexplained = []
     for region in evidence.regions:
         for _ in range(_MOST_FAULTS_IN_A_REGION):

@@ -1,14 +1,16 @@
 """The week's energy at each location and in each account."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 import pandas as pd
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.meters.accounts import ACCOUNTS, KINDS, needed_blocks
-from poc_pipeline.meters.blocks import blocks_in, days_in
+from poc_pipeline.meters.blocks import days_in
 from poc_pipeline.meters.energy import LocationEnergy
-from poc_pipeline.meters.frames import accounts_frame, energy_frame, energy_from_frame, origins_frame
+from poc_pipeline.meters.expressions import Series
+from poc_pipeline.meters.frames import accounts_frame, dense_from_parquet, energy_parts, origins_frame
 from poc_pipeline.meters.gaps import require
 from poc_pipeline.meters.missing import MISSING_WEEKS, missing_accounts, rows_of
 from poc_pipeline.meters.origins import Basis
@@ -18,7 +20,7 @@ from poc_pipeline.periods import TIMEZONE, Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.excerpts import excerpt
 from poc_pipeline.pipeline.revision import Revision
-from poc_pipeline.pipeline.step import Change, Frames, step
+from poc_pipeline.pipeline.step import Change, Frames, FramesOrParts, step
 from poc_pipeline.pipeline.steps.metering.readings import BLOCK_START, FLAGS, stored_data
 from poc_pipeline.pipeline.steps.metering.registers import (
     LATER_METERS,
@@ -82,9 +84,10 @@ ACCOUNT_ENERGY = Table(
     registers=[*METERING_REGISTERS, MISSING_WEEKS],
     changes=[LATER_METERS, MASTER_MISREAD],
 )
-def location_energy(build: Build) -> Frames:
+def location_energy(build: Build) -> FramesOrParts:
     """Readings × ratios, then repairs, fall-backs and formulas. Stops if an account's meter has no data."""
-    metering, accounts = metering_of(build), accounts_of(build)
+    metering = metering_of(build)
+    accounts = accounts_of(build)
     energy = LocationEnergy(stored_data(build), metering).complete(
         build.parameter("metering.missing_as_zero")
     )
@@ -94,7 +97,7 @@ def location_energy(build: Build) -> Frames:
     build.note(f"{len(energy.locations):,} locations.")
     for sentence in (*energy.stand_ins(), *metering.warnings[:20]):
         build.note(sentence)
-    return {LOCATION_ENERGY.name: energy_frame(energy), LOCATION_ORIGINS.name: origins}
+    return {LOCATION_ENERGY.name: energy_parts(energy), LOCATION_ORIGINS.name: origins}
 
 
 @excerpt
@@ -129,23 +132,25 @@ def account_energy(build: Build) -> Frames:
     rows = _missing_rows(build)
     missing = missing_accounts(accounts, rows, build.table(LOCATION_ORIGINS.name)) if len(rows) else {}
     accounts = [account for account in accounts if account not in missing]
-    energy = build.table("location_energy", columns=LOCATION_ENERGY.columns)
+    energy = stored_energy(build, build.period, {account.location for account in accounts})
     build.note(f"{len(accounts):,} accounts in {len({account.region for account in accounts})} regions.")
     left_out = [
         (each.region, each.entity, each.kind, each.location, reason) for each, reason in missing.items()
     ]
     return {
-        ACCOUNT_ENERGY.name: accounts_frame(accounts, energy, blocks_in(build.period))
+        ACCOUNT_ENERGY.name: accounts_frame(
+            accounts, energy.row_of, Series(energy.values, energy.flags), energy.blocks
+        )
         if accounts
         else ACCOUNT_ENERGY.empty(),
         MISSING_ACCOUNTS.name: pd.DataFrame(left_out, columns=MISSING_ACCOUNTS.columns),
     }
 
 
-def stored_energy(build: Build, week: Period) -> Readings:
-    """A week of location_energy as an array of MWh."""
-    frame = build.table(LOCATION_ENERGY.name, week, columns=["location", "block_start", "mwh", "flags"])
-    return energy_from_frame(frame, days_in(week))
+def stored_energy(build: Build, week: Period, locations: Collection[str]) -> Readings:
+    """Some locations of a week's location_energy, as an array of MWh."""
+    data = build.parquet(LOCATION_ENERGY.name, week)
+    return dense_from_parquet(data, "location", "mwh", days_in(week), only=locations)
 
 
 def trace_location(energy: Revision, location: str, block_start: datetime) -> Trace:

@@ -1,5 +1,8 @@
 """The week's meter checks."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
 from poc_pipeline.errors import listing
@@ -16,7 +19,7 @@ from poc_pipeline.meters.checks.examine import examine
 from poc_pipeline.meters.checks.findings import Cause
 from poc_pipeline.meters.checks.tolerances import SECTION, Tolerances
 from poc_pipeline.meters.energy import LocationEnergy
-from poc_pipeline.periods import Cadence
+from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.step import Change, Check, Frames, Need, step
 from poc_pipeline.pipeline.steps.metering.energy import stored_energy
@@ -135,6 +138,11 @@ def meter_findings(build: Build) -> Frames:
     return {METER_FINDINGS.name: findings, SUSPECT_CURVES.name: curves}
 
 
+def _earlier_mwh(build: Build, week: Period, locations: Sequence[str]) -> np.ndarray:
+    energy = stored_energy(build, week, locations)
+    return energy.values[[energy.row_of[location] for location in locations]]
+
+
 def _history(build: Build) -> History:
     """Only these findings rest on the earlier weeks, and nothing rests on the findings."""
     weeks = []
@@ -144,12 +152,10 @@ def _history(build: Build) -> History:
             whole = [
                 (region, own) for region, own in losses.groupby("region") if len(own) == week.block_count
             ]
-            energy = stored_energy(build, week)
             weeks.append(
                 EarlierWeek(
                     f"the week of {week.label}",
-                    energy.row_of,
-                    energy.values,
+                    partial(_earlier_mwh, build, week),
                     loss_mwh={region: own.loss_mwh.to_numpy() for region, own in whole},
                     loss_pct={region: own.loss_pct.mean() for region, own in whole},
                 )

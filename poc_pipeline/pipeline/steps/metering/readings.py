@@ -2,13 +2,13 @@
 
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.meters.blocks import days_in
-from poc_pipeline.meters.frames import data_frames, data_from_frames
+from poc_pipeline.meters.frames import data_frames, data_from_tables, dense_from_parquet
 from poc_pipeline.meters.master import MASTER
 from poc_pipeline.meters.raw.files import days_covered, read_meter_files
 from poc_pipeline.meters.readings import MeterData, gather
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Change, DatedFolder, Frames, step
+from poc_pipeline.pipeline.step import Change, DatedFolder, FramesOrParts, step
 from poc_pipeline.pipeline.steps.metering.registers import old_scale_meters
 from poc_pipeline.store.schema import Field, Table, Type
 
@@ -79,7 +79,7 @@ METER_CONFLICTS = Table(
         Change("fault", "In tables of readings, block ends, units in titles and channels were misread.")
     ],
 )
-def meter_readings(build: Build) -> Frames:
+def meter_readings(build: Build) -> FramesOrParts:
     """Every reading of the week, from the files anywhere under inputs/meters/ that hold its blocks."""
     received = read_meter_files(build.dated_files(METER_FILES))
     data = gather(received.batches, days_in(build.period), set(old_scale_meters(build)))
@@ -95,11 +95,11 @@ def meter_readings(build: Build) -> Frames:
 
 
 def stored_data(build: Build) -> MeterData:
-    columns = {
-        METER_READINGS.name: ["meter", "block_start", "wh", "flags"],
-        PROCESSED_READINGS.name: None,
-        METER_REGISTERS.name: None,
-        METER_CONFLICTS.name: None,
-    }
-    frames = {name: build.table(name, columns=wanted) for name, wanted in columns.items()}
-    return data_from_frames(frames, days_in(build.period))
+    """The week's readings as arrays again."""
+    days = days_in(build.period)
+    return data_from_tables(
+        dense_from_parquet(build.parquet(METER_READINGS.name), "meter", "wh", days),
+        dense_from_parquet(build.parquet(PROCESSED_READINGS.name), "location", "mwh", days),
+        build.table(METER_REGISTERS.name),
+        build.table(METER_CONFLICTS.name),
+    )
