@@ -22,14 +22,15 @@ def replayed(revision: Revision) -> Frames:
         step, revision.period, RecordedInputs(revision.store, revision.manifest), catalog(), unwatched
     )
     try:
-        frames = step.calculate(build)
+        result = step.calculate(build)
     except DamagedStoreError:
         raise
     except PocError:
         return {}
-    assert not isinstance(frames, pd.DataFrame), "a step that has gained a table has several"
+    assert not isinstance(result, pd.DataFrame), "a step that has gained a table has several"
+    frames = {name: frame for name, frame in result.items() if isinstance(frame, pd.DataFrame)}
     if step.name not in _COMPARED_BY_LINE:
         whole = [field.name for field in step.tables[0].fields if field.type is Type.INTEGER]
         if frames[step.name][whole].to_numpy().tolist() != revision.table()[whole].to_numpy().tolist():
             return {}
-    return {name: frame for name, frame in frames.items() if isinstance(frame, pd.DataFrame)}
+    return frames

@@ -1,7 +1,11 @@
 """What the licensees own, and what they are due for it."""
 
+import logging
+
 import pandas as pd
 
+from poc_pipeline.errors import listing
+from poc_pipeline.money import PAISE_PER_RUPEE, rupees_text
 from poc_pipeline.registers.dated import VALIDITY
 from poc_pipeline.registers.names import Names, aliases_in
 from poc_pipeline.registers.parties import Parties, file_of
@@ -11,6 +15,7 @@ from poc_pipeline.tabular.spelling import fold
 from poc_pipeline.tabular.validity import refuse_blank, refuse_reversed, refuse_rows
 
 MAX_RS = 10**13
+_LEAST_LIKELY_LINE_RS = 100_000
 
 LINE_KINDS = ("ac_line", "state_line", "renewable_line")
 HVDC_KINDS = ("hvdc_regional", "hvdc_contract", "hvdc_back_to_back")
@@ -149,7 +154,19 @@ def checked_assets(assets: pd.DataFrame, parties: Parties, licensees: Names | No
     )
     refuse_reversed(assets, "deemed_from", "in_service_from")
     refuse_reversed(assets, "in_service_from", "in_service_until")
+    _warn_of_cheap_lines(assets[kind.isin(LINE_KINDS)])
     return assets.assign(share_pct=assets["share_pct"].fillna(100.0)).sort_values("asset", ignore_index=True)
+
+
+def _warn_of_cheap_lines(lines: pd.DataFrame) -> None:
+    cheap = lines[lines["ytc_paise"].between(1, _LEAST_LIKELY_LINE_RS * PAISE_PER_RUPEE - 1)]
+    if len(cheap):
+        rows = [f"Rs {rupees_text(row.ytc_paise)} in row {row.source_row}" for row in cheap.itertuples()]
+        logging.getLogger(__name__).warning(
+            "%s: a line's YTC is implausibly small: %s. If it is in lakh or crore, say so in the header.",
+            file_of(cheap, ASSETS),
+            listing(rows, most=5),
+        )
 
 
 def checked_revisions(revisions: pd.DataFrame, assets: pd.DataFrame) -> pd.DataFrame:

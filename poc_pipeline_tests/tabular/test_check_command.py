@@ -57,6 +57,21 @@ def test_check_lists_the_faults_of_every_file(root):
         assert words in outcome.err
 
 
+def test_crore_in_hindi_gives_the_clean_rates_and_crore_left_unsaid_stops_the_run(root):
+    def rates(title):
+        rows = (SAVED / "assets-crore-in-hindi.csv").read_text("utf-8").splitlines()[1:]
+        (root / "inputs/registers/assets.csv").write_text("\n".join([title, *rows]), "utf-8")
+        return poc("run", "quarter", "2019-Q2", "--upto", "rate_slabs", "--data", root)
+
+    assert rates("(₹ करोड़ में)").status == 0
+    slabs = poc("sql", "FROM rate_slabs", "--data", root).table()
+    assert set(slabs.rate_rs_per_mw_month) == {160_256, 187_255, 79_261}
+    outcome = rates("")
+    assert outcome.status == 1
+    assert "a line's YTC is implausibly small: Rs 120.00 in row 3" in outcome.err
+    assert "every rate rounds to 0" in outcome.err + outcome.out
+
+
 def test_a_run_that_meets_one_bad_register_lists_the_others_too(root):
     (root / "inputs/registers/master.dat").unlink()
     shutil.copy(SAVED / "master-three-bad-rows.csv", root / "inputs/registers/master.csv")

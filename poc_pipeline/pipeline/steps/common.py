@@ -68,6 +68,7 @@ def _parties(dics: Source, zones: Source, period: Period) -> Parties:
     return Parties.of(frames[0], frames[1], period)
 
 
+UNIT_PASSED_OVER = Change("fault", "A unit of money that a title gave in Hindi was passed over.")
 OPERATIONAL_LTA = Change("rule", "Only the operational part of an LTA counts, after commissioning too.")
 
 

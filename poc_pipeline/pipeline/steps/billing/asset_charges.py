@@ -13,6 +13,7 @@ from poc_pipeline.pipeline.steps.billing.continuity import require_settings_of_t
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
     PARTIES,
+    UNIT_PASSED_OVER,
     gained_working,
     number,
     paise,
@@ -81,7 +82,7 @@ WORKING = working_table("asset_charges")
     needs=["cost_pool", "billable_mw", *TRACED],
     checks=[STATE_LINES_STUDIED],
     registers=[*COSTS, *PARTIES],
-    changes=[gained_working("asset_charges"), _BY_DAYS, LATE_AND_DEEMED],
+    changes=[gained_working("asset_charges"), _BY_DAYS, LATE_AND_DEEMED, UNIT_PASSED_OVER],
     stand_in=StandIn(BY_STATEMENT),
 )
 def asset_charges(build: Build) -> Frames:

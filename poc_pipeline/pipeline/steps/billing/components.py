@@ -18,6 +18,7 @@ from poc_pipeline.pipeline.steps.common import (
     PARTIES,
     REGION,
     SIDE,
+    UNIT_PASSED_OVER,
     ZONE,
     gained_working,
     mw,
@@ -127,7 +128,7 @@ def _ac_paise(pools: dict[PoolKey, Term]) -> int:
     checks=[LINES_MATCH, CHARGES_ADD_UP],
     registers=[CONTRACTS, *COSTS, COST_WEIGHTS, BUS_MAP, BUS_LOCATIONS, *PARTIES],
     rule_sets=MONTHLY_RULES,
-    changes=[_UNTIED_USAGE, LATE_AND_DEEMED],
+    changes=[_UNTIED_USAGE, LATE_AND_DEEMED, UNIT_PASSED_OVER],
     stand_in=StandIn(BY_STATEMENT),
 )
 def usage_charges(build: Build) -> Frames:

@@ -13,6 +13,7 @@ from poc_pipeline.pipeline.step import Check, Frames, Need, step
 from poc_pipeline.pipeline.steps.common import (
     COSTS,
     PARTIES,
+    UNIT_PASSED_OVER,
     gained_working,
     number,
     paise,
@@ -107,7 +108,7 @@ def line_cost_tables(prefix: str, *more: Field) -> list[Table]:
     checks=[LINES_MATCH],
     registers=[*COSTS, COST_WEIGHTS, *PARTIES],
     rule_sets=QUARTERLY_RULES,
-    changes=[gained_working("cost_pool")],
+    changes=[gained_working("cost_pool"), UNIT_PASSED_OVER],
 )
 def cost_pool(build: Build) -> Frames:
     """The monthly cost that the quarter's rates must recover, by pool, with the AC pool spread over lines."""

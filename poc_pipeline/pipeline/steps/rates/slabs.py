@@ -5,7 +5,7 @@ import pandas as pd
 from poc_pipeline.money import PAISE_PER_RUPEE, indian_grouping
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.build import Build
-from poc_pipeline.pipeline.step import Check, Frames, step
+from poc_pipeline.pipeline.step import Change, Check, Frames, step
 from poc_pipeline.pipeline.steps.common import (
     PARTIES,
     REGION,
@@ -140,10 +140,13 @@ def zonal_rates(build: Build) -> Frames:
     tables=[RATE_SLABS, LADDER, FLAT_RATES, SHORT_TERM_SLABS, SLABS_WORKING],
     # case_mw is not read here. The notification shows it, so it must be built first.
     needs=["zonal_rates", "cost_pool", "billable_mw", "case_mw"],
-    checks=[Check("slabs_recover_the_pool", "Rates times MW give the pool, to within half a rupee a MW.")],
+    checks=[
+        Check("slabs_recover_the_pool", "Rates times MW give the pool, to within half a rupee a MW."),
+        Check("rates_are_plausible", "Where there is a pool to recover, not every rate rounds to 0."),
+    ],
     registers=PARTIES,
     rule_sets=QUARTERLY_RULES,
-    changes=[gained_working("rate_slabs")],
+    changes=[gained_working("rate_slabs"), Change("fault", "Rates that all round to 0 were published.")],
 )
 def rate_slabs(build: Build) -> Frames:
     """The rates to notify: PoC slabs, reliability support, HVDC, and the short-term slabs."""
@@ -157,6 +160,15 @@ def rate_slabs(build: Build) -> Frames:
     within_rounding = abs(over_rs) <= slabs["mw"].sum() / 2 + 0.01
     build.check(
         "slabs_recover_the_pool", within_rounding, f"Rounding over-recovers Rs {indian_grouping(over_rs)}."
+    )
+    all_zero = pool_rs > 0 and not slabs[zonal.RATE].any()
+    outcome = (
+        "every rate rounds to 0. Check the unit of the YTC in assets" if all_zero else "some rate is above 0"
+    )
+    build.check(
+        "rates_are_plausible",
+        not all_zero,
+        f"The pool is Rs {indian_grouping(pool_rs)} a month, and {outcome}.",
     )
     build.note(f"Slabs, in Rs/MW/month: {'; '.join(indian_grouping(rs) for rs in ladder[zonal.RATE])}.")
     short_term = zonal.short_term_slabs(build.table(SHORT_TERM_RATES.name), parties, *ladder_rules)
