@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
 from poc_pipeline.audit.records import Record, Records
 from poc_pipeline.billing.kind import components_where
 from poc_pipeline.billing.line_table import in_bill_order, line_name
+from poc_pipeline.billing.rows import StoredLine
 from poc_pipeline.errors import PocError, UsageError, did_you_mean
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import IST, Cadence, Period
@@ -79,7 +79,7 @@ class Bills:
             pd.concat([_with_terms(self.assessment.table()), from_ledger], ignore_index=True)
         )
 
-    def source_of(self, line: Any) -> Record:
+    def source_of(self, line: StoredLine) -> Record:
         """The revision whose working has one of `lines`."""
         is_reassessed = self.record is self.assessment and line.component not in _from_ledger()
         return self.assessment if is_reassessed else self.books

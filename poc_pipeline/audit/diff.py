@@ -57,7 +57,7 @@ def difference(dic: str, then: Bills, now: Bills, top: int | None) -> Node:
     after = _keyed(latest.parties.renamed(now.lines_of(dic)), now.lines_of(dic))
     for key in before | after:
         old, new = before.get(key), after.get(key)
-        line = new or old
+        line = new or before[key]
         for move in _moves(then, old, now, new):
             if move.amount_paise:
                 facts = {"component": key[0]}

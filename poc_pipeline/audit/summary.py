@@ -23,7 +23,7 @@ def bills_summary(root: DataRoot, month: Period) -> str:
     )
     sections = [
         f"**{month_text(month.start)}, {bills.status_text}:** {len(totals):,} bills, for "
-        f"Rs {rupees_text(totals.sum())}." + " The data is synthetic." * root.settings.synthetic,
+        f"Rs {rupees_text(totals.sum())}." + (" The data is synthetic." if root.settings.synthetic else ""),
         _titled("By charge", by_charge.sort_values("part", kind="stable")),
         *(
             _titled(

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from poc_pipeline.billing.rows import DealBlock
 from poc_pipeline.periods import BLOCK, BLOCKS_PER_DAY, Period
 from poc_pipeline.rates.access import Access
 from poc_pipeline.rates.register_terms import contract_term
@@ -78,7 +79,7 @@ def within(grant: Grant, is_wanted: np.ndarray) -> Iterator[Grant]:
         yield grant._replace(first_block=grant.first_block + first, stop_block=grant.first_block + stop)
 
 
-def _deal_term(deal: Any) -> Term:
+def _deal_term(deal: DealBlock) -> Term:
     if deal.source_row:
         return Term("approval", f"Short-term {deal.contract}", citation=cite(deal))
     day = Hop("corridor_allocations", deal.block_start.date())

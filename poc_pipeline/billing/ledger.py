@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from poc_pipeline.billing.causes import POOL, POOL_CREDIT
 from poc_pipeline.billing.kind import Kind, all_causes, all_kinds, components_where
 from poc_pipeline.billing.lines import Line, share_line
 from poc_pipeline.billing.month import Reader
+from poc_pipeline.billing.rows import LedgerEntry
 from poc_pipeline.money import PAISE_PER_RUPEE, split_paise
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.registers.names import Names
@@ -185,7 +186,7 @@ def cleared_term(entries: pd.DataFrame) -> Term:
     return total("ledger", "The ledger entries cleared", parts)
 
 
-def _entry_term(entry: Any) -> Term:
+def _entry_term(entry: LedgerEntry) -> Term:
     books = Hop("bill_lines", entry.booked_in.date())
     label = f"Booked in {month_text(entry.booked_in)}"
     corrected = None if pd.isna(entry.corrects_month) else entry.corrects_month.date().isoformat()

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import Any
 
 import pandas as pd
 
 from poc_pipeline.billing.kind import Kind, all_kinds
 from poc_pipeline.billing.lines import Line
 from poc_pipeline.billing.month import Reader
+from poc_pipeline.billing.rows import StoredLine
 from poc_pipeline.rules.book import RULE_SET
 from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.working.terms import BUNDLE, Term, name_of
@@ -71,7 +71,7 @@ def line_terms(table: pd.DataFrame) -> dict[str, Term]:
     return dict(zip(map(line_name, table["dic"], table["line"]), table["working"], strict=True))
 
 
-def line_detail(line: Any) -> str:
+def line_detail(line: StoredLine) -> str:
     """What tells a stored line from others of its kind."""
     if pd.notna(line.corrects_month):
         corrected = all_kinds().get(line.subject)
@@ -81,7 +81,7 @@ def line_detail(line: Any) -> str:
     return joined(line.side, line.zone or line.region, subject) or all_kinds()[line.component].remark
 
 
-def line_title(line: Any) -> str:
+def line_title(line: StoredLine) -> str:
     return joined(line.description, line_detail(line))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import pandas as pd
 
@@ -40,7 +40,17 @@ class Line:
     corrects_month: pd.Timestamp | None = None
 
 
-def monthly_line(dic: str, mw: Term, rate: Term, **columns: Any) -> Line:
+class Columns(TypedDict, total=False):
+    """What a kind of charge may say of a line, beyond its arithmetic."""
+
+    side: str
+    zone: str
+    region: str
+    subject: str
+    flags: str
+
+
+def monthly_line(dic: str, mw: Term, rate: Term, **columns: Unpack[Columns]) -> Line:
     """MW at a rate in whole rupees for each MW a month."""
     formula = "mw * rate * 100"
     factors = {"mw": mw, "rate": rate}
@@ -66,7 +76,9 @@ class BlockRate(NamedTuple):
     blocks: int = 1
 
 
-def block_line(dic: str, mw_blocks: Term, rate: BlockRate, factor: float = 1.0, **columns: Any) -> Line:
+def block_line(
+    dic: str, mw_blocks: Term, rate: BlockRate, factor: float = 1.0, **columns: Unpack[Columns]
+) -> Line:
     is_monthly = rate.blocks != 1
     rate_rs = rate.term.number
     rate_text = indian_grouping(rate_rs, 0 if is_monthly else 2)
@@ -96,7 +108,10 @@ def share_line(
     quantity: float,
     total_quantity: float,
     quantity_unit: str,
-    **columns: Any,
+    grounds: Sequence[Term],
+    formula: str = "",
+    factors: Mapping[str, Term] | None = None,
+    **columns: Unpack[Columns],
 ) -> Line:
     """The amount is given, since the last paisa of a split depends on the other shares."""
     share = _quantity_text(quantity, quantity_unit)
@@ -107,6 +122,9 @@ def share_line(
         dic,
         int(amount_paise),
         f"Rs {rupees_text(pool_paise)} × {share}",
+        grounds,
+        formula,
+        factors or {},
         quantity=quantity,
         quantity_unit=quantity_unit,
         pool_paise=int(pool_paise),

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from poc_pipeline.billing.lines import BlockRate, Line, monthly_line
+from poc_pipeline.billing.lines import BlockRate, Columns, Line, monthly_line
+from poc_pipeline.billing.rows import BillableMw
 from poc_pipeline.money import PAISE_PER_RUPEE
 from poc_pipeline.rates.pool import POC
 from poc_pipeline.rates.zonal import RATE, SHORT_TERM, SLABBED, mean_rate, with_term_names
@@ -36,10 +36,10 @@ class NotifiedRates:
         for row in quantities.itertuples():
             rate = self.rate(row)
             if rate.value or row.zone:
-                place = {"side": row.side, "zone": row.zone, "region": row.region, "subject": row.subject}
+                place = Columns(side=row.side, zone=row.zone, region=row.region, subject=row.subject)
                 yield monthly_line(row.dic, row.working, rate, **place)
 
-    def rate(self, quantity: Any) -> Term:
+    def rate(self, quantity: BillableMw) -> Term:
         if quantity.component != POC:
             return self._flat.get((quantity.component, quantity.region)) or Term("rate", value=0)
         if slab := self._slab.get((quantity.zone, quantity.side)):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -58,12 +58,19 @@ class Share(NamedTuple):
     side: str = ""
 
 
-def share_name(share: Any) -> str:
+class PooledAsset(Protocol):
+    kind: str
+    region: str
+    state: str
+    national_share_pct: float
+
+
+def share_name(share: Share) -> str:
     """The name of a `Share`, or of a stored row of one, in the working of component_charges."""
     return name_of(share.component, share.area, share.side, share.dic)
 
 
-def pool_parts(asset: Any, paise: int, national_hvdc_pct: float) -> dict[PoolKey, int]:
+def pool_parts(asset: PooledAsset, paise: int, national_hvdc_pct: float) -> dict[PoolKey, int]:
     """The pools that so much of an asset's charge goes to. The AC pool is still whole."""
     if not asset.kind.startswith("hvdc"):
         outside = {

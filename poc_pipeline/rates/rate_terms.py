@@ -1,7 +1,7 @@
 """The working of a quarter's pools and rates, under the 2011 and 2015 rules."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -30,6 +30,19 @@ from poc_pipeline.working.wording import MW, PAISE, RATE_UNIT, RATIO, RS, figure
 
 _SLAB_RULES = ("slabs.count", "slabs.clip_deviations")
 _NOTIFIED: dict[str, Fact] = {STANDING_OF: [Hop("rate_slabs").as_fact()]}
+
+
+class Slab(Protocol):
+    """A zone's row of a ladder, with its `term`."""
+
+    term: str
+    zone: str
+    side: str
+    slab: int
+    mw: float
+    charge_rs: float
+    rate_rs_per_mw_month: int
+    raw_rate_rs_per_mw_month: float
 
 
 def pool_terms(
@@ -110,9 +123,9 @@ def slab_terms(
     return terms
 
 
-def _zone_factors(slab: Any, pool_rs: float) -> dict[str, Term]:
+def _zone_factors(slab: Slab, pool_rs: float) -> dict[str, Term]:
     """`step` is what the slabs add to the zonal rate, for each rupee of the pool."""
-    added_rs = getattr(slab, RATE) - getattr(slab, RAW_RATE)
+    added_rs = slab.rate_rs_per_mw_month - slab.raw_rate_rs_per_mw_month
     step = f"slab {slab.slab}, {figure(abs(added_rs), RATE_UNIT)} {'below' if added_rs < 0 else 'above'}"
     usage = slab.charge_rs / pool_rs
     return {
@@ -135,10 +148,10 @@ def short_term_terms(slabs: pd.DataFrame) -> dict[str, Term]:
     return terms
 
 
-def _slab(slab: Any, label: str, rules: Term) -> Term:
+def _slab(slab: Slab, label: str, rules: Term) -> Term:
     facts = {"slab": int(slab.slab), "zone": slab.zone, "side": slab.side, **_NOTIFIED}
     grounds = [link("zonal_rates", slab.term), rules]
-    return Term("slab", label, int(getattr(slab, RATE)), RATE_UNIT, facts=facts, grounds=grounds)
+    return Term("slab", label, int(slab.rate_rs_per_mw_month), RATE_UNIT, facts=facts, grounds=grounds)
 
 
 def flat_rate_terms(flat_rates: pd.DataFrame, billable: pd.DataFrame) -> dict[str, Term]:

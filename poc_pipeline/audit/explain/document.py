@@ -42,7 +42,9 @@ def explanation_rows(
     legend = (
         "Rows marked + add up to the figure above them. --line, --block, --depth and --all show less or more."
     )
-    yield _plain(legend + " The data is synthetic." * root.settings.synthetic, "dim")
+    if root.settings.synthetic:
+        legend += " The data is synthetic."
+    yield _plain(legend, "dim")
 
 
 def _plain(text: str, style: str = "") -> Row:

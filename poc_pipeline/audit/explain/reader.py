@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import chain, groupby
-from typing import Any
 
 import pandas as pd
 
@@ -16,6 +15,7 @@ from poc_pipeline.audit.records import Record, row_of
 from poc_pipeline.audit.tree import Node, remainder, shown_count
 from poc_pipeline.audit.working import MISMATCH, at_end_of, followed, is_link, mismatch, named
 from poc_pipeline.billing.line_table import line_name, line_title
+from poc_pipeline.billing.rows import StoredLine
 from poc_pipeline.errors import PocError
 from poc_pipeline.working.terms import BUNDLE, LOOK_UP, STANDING_OF, Term
 from poc_pipeline.working.wording import PAISE, joined, month_text
@@ -59,7 +59,7 @@ class WorkingReader:
             "zone_charge": lambda record, **arguments: [zone_charge(record, self.top, **arguments)],
         }
 
-    def line(self, record: Record, line: Any, name: str) -> Node:
+    def line(self, record: Record, line: StoredLine, name: str) -> Node:
         """A bill line, which has this name in the working of this revision."""
         holder, working = named(record, name)
         if working.value != line.amount_paise:

@@ -137,7 +137,8 @@ def _bill_rows(bills: Bills, base: str) -> pd.DataFrame:
     links = [link.format(base + _bill_page_name(bills.month, dic), dic) for dic in table["dic"]]
     parts = [name for name in table if name.startswith("part_") and table[name].any()]
     table = table.assign(dic=pd.Series(links, table.index, dtype=object))
-    return table[["dic", *parts, "amount_paise", *["flags"] * bool((table["flags"] != "").any())]]
+    notes = [name for name in ("flags", "remarks") if (table[name] != "").any()]
+    return table[["dic", *parts, "amount_paise", *notes]]
 
 
 def _notable_parameters(bills: Bills) -> pd.DataFrame:

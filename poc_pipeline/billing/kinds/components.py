@@ -14,7 +14,7 @@ from poc_pipeline.working.terms import NETWORK_USAGE, link
 
 def _shared(component: str, title: str, rank: int, topic: str, basis: str, **details: Any) -> Kind[Month]:
     sharing = SHARING.get(component)
-    area_column = sharing.area if sharing and sharing.area in ("region", "zone") else "subject"
+    area = sharing.area if sharing else ""
 
     def lines(month: Month) -> Iterator[Line]:
         shares = month.table("component_charges")
@@ -31,7 +31,9 @@ def _shared(component: str, title: str, rank: int, topic: str, basis: str, **det
                 grounds=[working],
                 formula="share" if sharing else "",
                 factors={"share": working} if sharing else {},
-                **{area_column: share.area},
+                region=share.area if area == "region" else "",
+                zone=share.area if area == "zone" else "",
+                subject=share.area if area == "state" else "",
             )
 
     return Kind(component, title, lines, 1, rank, topic, basis, MONTHLY_RULES, **details)

@@ -10,8 +10,9 @@ from poc_pipeline.billing.kind import charge
 from poc_pipeline.billing.ledger import Books
 from poc_pipeline.billing.line_table import line_title
 from poc_pipeline.billing.lines import Line
+from poc_pipeline.billing.rows import StoredLine
 from poc_pipeline.money import rupees_text
-from poc_pipeline.working.terms import STANDING_OF, Hop, Term, look_up, total
+from poc_pipeline.working.terms import STANDING_OF, Fact, Hop, Term, look_up, total
 from poc_pipeline.working.wording import PAISE, joined, month_text
 
 _KEY = ["corrects_month", "dic", "component"]
@@ -68,9 +69,13 @@ def _reassessed(month: pd.Timestamp, lines: list[Any]) -> Term:
     return total("reassessed", f"{month_text(month)}, on the corrected inputs", parts)
 
 
-def _billed(line: Any) -> Term:
+def _billed(line: StoredLine) -> Term:
     books = Hop("bill_lines", line.month.date())
-    facts = {"month": f"{line.month:%Y-%m}", "line": line.line, STANDING_OF: [books.as_fact()]}
+    facts: dict[str, Fact] = {
+        "month": f"{line.month:%Y-%m}",
+        "line": line.line,
+        STANDING_OF: [books.as_fact()],
+    }
     label = f"Less line {line.line} of the bill for {month_text(line.month)}"
     return Term(
         "billed", label, -line.amount_paise, PAISE, joined(line_title(line), line.arithmetic), facts=facts
