@@ -40,7 +40,8 @@ class Timeline:
 
     @property
     def long_ago(self) -> date:
-        return self.day(-_MONTHS_OF_HISTORY, 1)
+        """The start of a quarter, since approved MW go by the peaks of whole quarters."""
+        return self.first_month.shifted(-_MONTHS_OF_HISTORY).within(Cadence.QUARTER).start
 
     @property
     def late_until(self) -> str:

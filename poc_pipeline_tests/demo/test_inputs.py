@@ -1,6 +1,7 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from poc_pipeline.demo.flows import Flows
@@ -112,5 +113,7 @@ def test_a_start_moves_the_dates_and_picks_the_rules(tmp_path, start, end, pinne
     )
     assert "components" not in settings["parameters"]
     assert sorted(path.name for path in (tmp_path / "inputs/network").iterdir()) == cases
+    first_peak = pd.read_csv(tmp_path / "inputs/registers/peaks.csv")["month"].min()
+    assert first_peak == {"2025-01": "2022-01", "2020-09": "2017-07"}[start]
     deals = (tmp_path / "inputs/registers/short_term.csv").read_text(encoding="utf-8")
     assert f"{start}-05 00:00" in deals
