@@ -105,7 +105,8 @@ class LocationEnergy:
 
     def _record(self, location: str, mask: np.ndarray, basis: Basis, **details: object) -> None:
         for run in runs(mask):
-            start, stop = int(self.blocks[run.start]), int(self.blocks[run.stop - 1]) + 1
+            start = int(self.blocks[run.start])
+            stop = int(self.blocks[run.stop - 1]) + 1
             self.origins.append(Origin(location, start, stop, basis, **details))  # type: ignore[arg-type]
 
     def _take_readings(self) -> None:

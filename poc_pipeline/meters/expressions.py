@@ -63,7 +63,8 @@ class Expression:
                 elif item == _NEGATE:
                     stack.append(-stack.pop())
                 else:
-                    right, left = stack.pop(), stack.pop()
+                    right = stack.pop()
+                    left = stack.pop()
                     stack.append(
                         _divide(left, right, flags) if item == "/" else _ARITHMETIC[item](left, right)
                     )

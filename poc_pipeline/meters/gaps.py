@@ -51,7 +51,8 @@ def require(energy: LocationEnergy, needed: Mapping[str, np.ndarray], advice: st
 
 def _cause(energy: LocationEnergy, location: str, gaps: np.ndarray) -> tuple[str, str]:
     blocks = energy.blocks[gaps]
-    first, stop = int(blocks[0]), int(blocks[-1]) + 1
+    first = int(blocks[0])
+    stop = int(blocks[-1]) + 1
     when = "" if gaps.all() else f"{len(blocks):,} blocks from {block_label(first)}"
     disputed = gaps & (energy.series(location).flags & Flag.CONFLICT.bits > 0)
     if disputed.any():

@@ -160,8 +160,8 @@ def computed_energy(
         name for name in lacking if master.installed(name, energy.blocks[0], energy.blocks[-1] + 1)
     ]:
         note(f"Warning: blocks with no readings are left out at {listing(left_out)}, which no formula needs.")
-    if strangers := sorted(set(energy.data.raw.names) - {each.meter for each in master.installations}):
-        note(f"Warning: not in the master, and so not used: {listing(strangers)}.")
+    if unlisted := sorted(set(energy.data.raw.names) - {each.meter for each in master.installations}):
+        note(f"Warning: not in the master, and so not used: {listing(unlisted)}.")
     if overruled := list(energy.overruled):
         note(
             f"Warning: files in MWh disagree with the raw readings, which are used, at {listing(overruled)}."

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pandas as pd
 from poc_pipeline.errors import did_you_mean
 from poc_pipeline.meters.master import Installation, Master
 from poc_pipeline.tabular.model import Column, Kind, Register
-from poc_pipeline.tabular.rows import quoted, row_error
+from poc_pipeline.tabular.rows import RegisterRow, quoted, row_error
 
 METER_PAIRS = Register(
     "meter_pairs",
@@ -76,7 +75,8 @@ class Pair:
 
     def estimate(self, partner_mwh: np.ndarray) -> np.ndarray:
         """The location's energy from its partner's: the sending end reads more than the receiving end."""
-        mwh, kept = self.sign * partner_mwh, 1 - self.loss_fraction
+        mwh = self.sign * partner_mwh
+        kept = 1 - self.loss_fraction
         return np.where(mwh * self.sending_sign > 0, mwh / kept, mwh * kept)
 
 
@@ -100,7 +100,7 @@ def pairs_from(register: pd.DataFrame, master: Master, losses: LineLosses) -> li
     return [*checks, *lines.values()]
 
 
-def _partner(row: Any, text: Any, main: str, master: Master) -> str | None:
+def _partner(row: RegisterRow, text: object, main: str, master: Master) -> str | None:
     if not isinstance(text, str) or not text:
         return None
     if text.upper() == main:
@@ -108,7 +108,8 @@ def _partner(row: Any, text: Any, main: str, master: Master) -> str | None:
     return known_location(row, text, master.at_location, "the master")
 
 
-def known_location(row: Any, text: str, known: Collection[str], listed_in: str) -> str:
+def known_location(row: RegisterRow, text: str, known: Collection[str], listed_in: str) -> str:
+    """The id in capitals. One that is not among those known is refused."""
     if text.upper() not in known:
         raise row_error(row, f"location {quoted(text)} is not in {listed_in}.{did_you_mean(text, known)}")
     return text.upper()

@@ -64,16 +64,15 @@ class _Tracer:
         is_shut = (key in self._opened and origin.uses) or len(path) >= _DEEPEST_TRACE
         self._opened.add(key)
         parts = () if is_shut else self._parts(origin, block, (*path, origin))
-        value, flags = None, ""
+        value = None
+        flags = ""
         if not is_beneath:
             value, flags = next(
                 ((row.mwh, row.flags) for row in self._rows("location_energy", location, block)), (None, "")
             )
         elif origin.basis != Basis.FORMULA and len(parts) == 1 and parts[0].value is not None:
-            value, flags = (
-                parts[0].value * (origin.mwh_per_wh if parts[0].unit == "Wh" else 1),
-                parts[0].flags,
-            )
+            value = parts[0].value * (origin.mwh_per_wh if parts[0].unit == "Wh" else 1)
+            flags = parts[0].flags
         return Trace(
             location, block, origin.basis, value, "MWh", flags, _how(origin), origin.file, origin.line, parts
         )

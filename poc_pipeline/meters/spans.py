@@ -6,11 +6,12 @@ import pandas as pd
 
 from poc_pipeline.meters.blocks import EARLIEST, LATEST, block_number, block_time
 from poc_pipeline.tabular.model import Column, Kind
-from poc_pipeline.tabular.rows import row_error
+from poc_pipeline.tabular.rows import RegisterRow, row_error
 
 
 def span_columns(required: bool) -> tuple[Column, Column]:
-    start, end = "When the first block starts", "When the last block ends; a date alone means its 00:00"
+    start = "When the first block starts"
+    end = "When the last block ends; a date alone means its 00:00"
     return (
         Column("start", Kind.TIME, start, required, aliases=("from", "valid_from", "start_time")),
         Column("end", Kind.TIME, end, required, aliases=("to", "valid_to", "end_time")),
@@ -18,13 +19,15 @@ def span_columns(required: bool) -> tuple[Column, Column]:
 
 
 def span_of(row: Any) -> tuple[int, int]:
-    start, stop = _block(row, row.start, EARLIEST), _block(row, row.end, LATEST)
+    """The first block of a row that has `span_columns`, and the block after its last."""
+    start = _block(row, row.start, EARLIEST)
+    stop = _block(row, row.end, LATEST)
     if stop <= start:
         raise row_error(row, "the end is not after the start. A whole day ends at 00:00 of the next.")
     return start, stop
 
 
-def _block(row: Any, moment: pd.Timestamp, blank: int) -> int:
+def _block(row: RegisterRow, moment: pd.Timestamp, blank: int) -> int:
     if pd.isna(moment):
         return blank
     number = block_number(moment.to_pydatetime())

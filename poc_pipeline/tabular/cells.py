@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,7 +118,7 @@ class Cells:
         # ="007" is how exports keep a spreadsheet from dropping zeros.
         return unguard_formulas(pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")), codes
 
-    def parse_each(self, parse: Callable[[str], Any], dtype: Any) -> pd.Series:
+    def parse_each(self, parse: Callable[[str], object], dtype: str) -> pd.Series:
         """Parse each different text once. Blanks, and the words that stand for them, are missing."""
         texts, codes = self.distinct()
         parsed = []

@@ -62,7 +62,8 @@ class DelimitedText:
     def _quoted_rows(self, text: str, separator: str, strict: bool) -> tuple[list[list[str]], list[int]]:
         if re.search(f'"[ \xa0]+({re.escape(separator)}|$)', text, re.MULTILINE):
             text = re.sub(_SPACE_AFTER_QUOTE.format(re.escape(separator)), r"\1", text, flags=re.MULTILINE)
-        rows, first_lines = [], [1]
+        rows = []
+        first_lines = [1]
         try:
             reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
             for row in reader:

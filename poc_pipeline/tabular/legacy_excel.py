@@ -14,8 +14,14 @@ _SMALL_SECTOR_BYTES = 64
 _SMALL_STREAM_BYTES = 4096
 _ENTRY_BYTES = 128
 
-_FORMULA, _SHEET, _NUMBER_RUN, _STYLE, _FLAG_OR_ERROR, _FORMAT = 0x06, 0x85, 0xBD, 0xE0, 0x205, 0x41E
-_START, _END = 0x809, 0x0A
+_FORMULA = 0x06
+_SHEET = 0x85
+_NUMBER_RUN = 0xBD
+_STYLE = 0xE0
+_FLAG_OR_ERROR = 0x205
+_FORMAT = 0x41E
+_START = 0x809
+_END = 0x0A
 _CELLS = {_FORMULA, _NUMBER_RUN, _FLAG_OR_ERROR, 0x203, 0x27E, 0x204, 0xFD}
 _EXCEL_97 = b"\x00\x06"
 
@@ -34,7 +40,8 @@ def sheet_marks(data: bytes) -> list[Marks]:
     """For each sheet, in the workbook's order."""
     stream = _workbook_stream(data)
     formats = dict(BUILT_IN_PERCENT_FORMATS)
-    is_percent, sheet_starts = [], []
+    is_percent = []
+    sheet_starts = []
     for kind, body in _records(stream, 0):
         if kind == _FORMAT:
             wide = stream[4:6] == _EXCEL_97 and body[4] & 1
@@ -53,7 +60,8 @@ def _marks(stream: bytes, start: int, percent_styles: set[int]) -> Marks:
     for kind, body in _records(stream, start):
         if kind not in _CELLS:
             continue
-        row, column = _word(body, 0), _word(body, 2)
+        row = _word(body, 0)
+        column = _word(body, 2)
         failed_formula = kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff"
         if failed_formula or (kind == _FLAG_OR_ERROR and body[7]):
             marks.errors.append((row, column))
@@ -79,7 +87,8 @@ def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
 def _workbook_stream(data: bytes) -> bytes:
     size = 1 << min(_word(data, 30), 12)
     sectors = _pieces(data[size:], size)
-    index, further = list(_longs(data[76:512])), _long(data, 68)
+    index = list(_longs(data[76:512]))
+    further = _long(data, 68)
     for _ in range(min(_long(data, 72), len(sectors))):
         *listed, further = _longs(sectors[further])
         index += listed

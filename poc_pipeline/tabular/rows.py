@@ -1,11 +1,20 @@
 """Errors that point back at a register's row, long after it was read."""
 
-from typing import Any
+from typing import Protocol
 
 from poc_pipeline.errors import InputError
 
 
-def row_error(row: Any, problem: str) -> InputError:
+class RegisterRow(Protocol):
+    """Any row that `read_register` gave."""
+
+    @property
+    def source_file(self) -> str: ...
+    @property
+    def source_row(self) -> int: ...
+
+
+def row_error(row: RegisterRow, problem: str) -> InputError:
     """For a row from `itertuples()`, or a Series."""
     return InputError(str(row.source_file), f"row {int(row.source_row)}", problem)
 

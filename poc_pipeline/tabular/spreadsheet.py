@@ -39,9 +39,11 @@ def read_sheets(source: Source) -> tuple[list[Sheet], list[Sheet]]:
 
 def _read_sheets(source: Source) -> tuple[list[Sheet], list[Sheet]]:
     if source.data.startswith(_ZIP):
-        data, marks = prepared(source), []
+        data = prepared(source)
+        marks = []
     else:
-        data, marks = source.data, sheet_marks(source.data)
+        data = source.data
+        marks = sheet_marks(source.data)
         check_extent(source, sum(sheet.height * sheet.width for sheet in marks))
     visible: list[Sheet] = []
     hidden: list[Sheet] = []

@@ -60,7 +60,8 @@ def _prepared_xlsx(source: Source, parts: dict[str, bytes]) -> dict[str, bytes]:
 
     def as_text(cell: re.Match[bytes]) -> bytes:
         prefix, attributes, body = cell.groups()
-        kind, found = _attribute(attributes, b"t"), _XLSX_VALUE.search(body)
+        kind = _attribute(attributes, b"t")
+        found = _XLSX_VALUE.search(body)
         value = found[1].decode() if found else ""
         has_no_result = (not value and kind not in ("str", "inlineStr")) or (value == "0" and zero_is_unknown)
         if kind == "e":
@@ -89,7 +90,8 @@ def _prepared_xlsx(source: Source, parts: dict[str, bytes]) -> dict[str, bytes]:
 
 
 def _xlsx_extent(xml: bytes) -> int:
-    last_row, letters = 0, set()
+    last_row = 0
+    letters = set()
     for place in _XLSX_PLACE.finditer(xml):
         letters.add(place[1])
         last_row = max(last_row, int(place[2]))
@@ -147,11 +149,13 @@ def _ods_extent(xml: bytes) -> int:
             extent += last_row * last_column
             row = last_row = last_column = 0
         elif tag[1] == b"table-row":
-            row, column = row + repeats, 0
+            row = row + repeats
+            column = 0
         else:
             column += repeats
             if b"office:" in tag[2] or b"table:formula" in tag[2]:
-                last_row, last_column = row, max(last_column, column)
+                last_row = row
+                last_column = max(last_column, column)
     return extent + last_row * last_column
 
 

@@ -55,7 +55,8 @@ def _sum_of(expression: Expression, sums: dict[str, Terms]) -> Terms | None:
         elif item not in ("+", "-", "*", "/"):
             stack.append(_scaled(stack.pop(), -1))
         else:
-            right, left = stack.pop(), stack.pop()
+            right = stack.pop()
+            left = stack.pop()
             if item in "+-":
                 stack.append(add_terms(left, right, 1 if item == "+" else -1))
             elif right.keys() == {_CONSTANT} and (item == "*" or right[_CONSTANT]):

@@ -79,6 +79,7 @@ class Evidence:
         self.mwh(location)[mask] = mwh[mask]
 
     def set_aside(self, location: str, mask: np.ndarray, stand_in: np.ndarray | float = np.nan) -> None:
+        """Stop a location's blocks from bearing witness. A region's loss takes the stand-in for them."""
         self._stand_ins[location] = np.where(mask, stand_in, self.best_mwh(location))
         self.mwh(location)[mask] = np.nan
         for relation in self.relations_of[location]:
@@ -109,6 +110,7 @@ class Evidence:
         return relation.strain(self.balance(relation))
 
     def breaks(self, strain: np.ndarray) -> bool:
+        """Whether a relation is out in enough blocks, or by enough, to count."""
         size = np.abs(strain)
         return bool(
             np.count_nonzero(size > 1) >= self.tolerances.least_blocks or (size > _GROSS_STRAIN).any()

@@ -58,7 +58,11 @@ def examine(
     evidence = Evidence(energy, wanted, pairs, buses, accounts, tolerances)
     gaps = root_gaps(energy, {location: blocks & wanted for location, blocks in needed.items()})
 
-    findings = [*receipt.missing(evidence, gaps), *receipt.strangers(evidence), *receipt.conflicts(evidence)]
+    findings = [
+        *receipt.missing(evidence, gaps),
+        *receipt.not_in_master(evidence),
+        *receipt.conflicts(evidence),
+    ]
     flat_locations = flat.flat_locations(evidence)
     findings += flat.stuck(evidence, flat_locations)
     for relation in evidence.local:

@@ -27,11 +27,15 @@ def flat_blocks(mwh: np.ndarray, least_blocks: int) -> np.ndarray:
 
 def flat_locations(evidence: Evidence) -> dict[str, np.ndarray]:
     """Each real location's long flat stretches, outside its repairs."""
-    mwh, energy, least = evidence.all_mwh(), evidence.energy, evidence.tolerances.flat_blocks
+    mwh = evidence.all_mwh()
+    energy = evidence.energy
+    least = evidence.tolerances.flat_blocks
     # Doubling the span each time finds the few rows worth a closer look.
-    same, span = mwh[:, 1:] == mwh[:, :-1], 1
+    same = mwh[:, 1:] == mwh[:, :-1]
+    span = 1
     while 2 * span < least:
-        same, span = same[:, span:] & same[:, :-span], 2 * span
+        same = same[:, span:] & same[:, :-span]
+        span = 2 * span
     locations = (energy.locations[row] for row in np.flatnonzero(same.any(axis=1)))
     return {
         location: flat_blocks(evidence.mwh(location), least) & ~energy.repaired.get(location, np.False_)

@@ -12,12 +12,14 @@ from poc_pipeline.meters.checks.registers import register_excess
 from poc_pipeline.meters.flags import Flag
 
 # A file is preferred only if it strains the evidence several times less than any other.
-_CLEARLY_WORSE, _NOTICEABLE_STRAIN = 4, 0.1
+_CLEARLY_WORSE = 4
+_NOTICEABLE_STRAIN = 0.1
 
 
 def missing(evidence: Evidence, gaps: Mapping[str, np.ndarray]) -> Iterator[Finding]:
     """`gaps` are the blocks for want of which a result stops."""
-    energy, master = evidence.energy, evidence.energy.metering.master
+    energy = evidence.energy
+    master = evidence.energy.metering.master
     for row in np.flatnonzero((np.isnan(evidence.all_mwh()) & evidence.wanted).any(axis=1)):
         location = energy.locations[row]
         needed = gaps.get(location, np.False_)
@@ -39,6 +41,7 @@ def missing(evidence: Evidence, gaps: Mapping[str, np.ndarray]) -> Iterator[Find
 
 
 def typical_mwh(mwh: np.ndarray) -> float:
+    """The mean size of the known blocks, or NaN."""
     known = np.abs(mwh[~np.isnan(mwh)])
     return float(known.mean()) if len(known) else np.nan
 
@@ -49,8 +52,10 @@ def _fall_back_note(flags: np.ndarray) -> str:
     return f" The {used[0]} stands in." if used else ""
 
 
-def strangers(evidence: Evidence) -> Iterator[Finding]:
-    raw, master = evidence.energy.data.raw, evidence.energy.metering.master
+def not_in_master(evidence: Evidence) -> Iterator[Finding]:
+    """Meters that sent readings and are at no location."""
+    raw = evidence.energy.data.raw
+    master = evidence.energy.metering.master
     for meter in sorted(set(raw.names) - {each.meter for each in master.installations}):
         if (mask := raw.received(raw.row_of[meter]) & evidence.wanted).any():
             detail = "Its readings are not used. If it replaced another meter, add its row to the master."
@@ -58,10 +63,12 @@ def strangers(evidence: Evidence) -> Iterator[Finding]:
 
 
 def conflicts(evidence: Evidence) -> Iterator[Finding]:
+    """Blocks on which files disagree, with the file to trust where the other evidence picks one."""
     energy = evidence.energy
     disputed = (energy.flags & Flag.CONFLICT.bits > 0) & evidence.wanted
     for row in np.flatnonzero(disputed.any(axis=1)):
-        location, mask = energy.locations[row], disputed[row]
+        location = energy.locations[row]
+        mask = disputed[row]
         claims: dict[str, np.ndarray] = defaultdict(evidence.mwh(location).copy)
         places: dict[str, str] = {}
         for version, mwh in energy.disputed_versions(location, energy.blocks[0], energy.blocks[-1] + 1):

@@ -63,11 +63,15 @@ class Relation:
 
 
 class BusRelation(Relation):
+    """What enters a bus leaves it."""
+
     cause = Cause.BUS_IMBALANCE
     looseness = 1
 
 
 class CheckRelation(Relation):
+    """A main meter reads as its check meter does."""
+
     cause = Cause.CHECK_METER_DIFFERS
     looseness = 0
 

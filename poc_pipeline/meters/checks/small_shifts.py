@@ -23,9 +23,11 @@ def tighten_if_shifted(evidence: Evidence, relation: Relation) -> None:
     )
     if not shifts or len(terms) < 2 or terms.shape[1] < _FEWEST_BLOCKS or np.isnan(terms.sum()):
         return
-    edge, count = max(shifts), terms.shape[1]
+    edge = max(shifts)
+    count = terms.shape[1]
     now = terms[:, edge:-edge]
-    total, throughput = now.sum(axis=0), np.abs(now).sum(axis=0) / 2
+    total = now.sum(axis=0)
+    throughput = np.abs(now).sum(axis=0) / 2
     # Errors of accuracy and a line's loss follow the throughput, and are no sign of a shift.
     trend = throughput - throughput.mean()
     trend_size = (trend * trend).sum() or 1.0
@@ -33,10 +35,12 @@ def tighten_if_shifted(evidence: Evidence, relation: Relation) -> None:
     if scatter_now < (_ROUNDING_SHARE_OF_FLOOR * relation.floor_mwh) ** 2:
         return
     totals = np.empty((len(shifts) + 1, *now.shape))
-    totals[-1], others = total, total - now
+    totals[-1] = total
+    others = total - now
     for index, shift in enumerate(shifts):
         np.add(others, terms[:, edge + shift : count - edge + shift], out=totals[index])
-    means, along = totals.mean(axis=2), np.einsum("stb,b->st", totals, trend)
+    means = totals.mean(axis=2)
+    along = np.einsum("stb,b->st", totals, trend)
     scatter = np.einsum("stb,stb->st", totals, totals) - means**2 * len(total) - along**2 / trend_size
     best = np.unravel_index(scatter.argmin(), scatter.shape)
     if scatter[best] + _NO_SCATTER_MWH2 >= _SCATTER_LEFT * scatter[-1, 0] or evidence.breaks(

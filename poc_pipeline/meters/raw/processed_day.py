@@ -25,7 +25,9 @@ def read_processed_day(source: Source) -> MeterDays:
     """A file usually holds one day, but several may follow each other."""
     names: list[str] = []
     rows: list[list[float]] = []
-    days, lines, serials = [], [], {}
+    days = []
+    lines = []
+    serials = {}
     for number, line in enumerate(source.text().replace("−", "-").split("\n"), 1):
         line = line.strip()[:_LONGEST_LINE]
         hour = len(rows) - _HOURS * (len(names) - 1)
@@ -47,7 +49,8 @@ def read_processed_day(source: Source) -> MeterDays:
         problem = f"the day is cut off after {len(rows) % _HOURS} of its 24 rows. Copy the file again."
         raise InputError(source.name, f"line {lines[-1] if lines else 1}", problem)
     values, centihertz, flags, block_lines = blank_blocks(len(names))
-    values.flat[:], block_lines.flat[:] = np.ravel(rows), np.repeat(lines, 4)
+    values.flat[:] = np.ravel(rows)
+    block_lines.flat[:] = np.repeat(lines, 4)
     blocks = values, centihertz, flags, block_lines
     return MeterDays(source.name, names, np.array(days), *blocks, processed=True, serials=serials)
 

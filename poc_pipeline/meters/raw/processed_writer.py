@@ -17,10 +17,12 @@ from poc_pipeline.periods import BLOCKS_PER_DAY
 
 def processed_files(energy: LocationEnergy, wanted: np.ndarray, names: Mapping[str, str]) -> dict[str, str]:
     """A file for each location and whole day with data. `names` stand for fictitious locations' serials."""
-    raw, files = energy.data.raw, {}
+    raw = energy.data.raw
+    files = {}
     by_day = np.where(wanted, energy.mwh, np.nan).reshape(len(energy.locations), -1, BLOCKS_PER_DAY)
     for row, column in np.argwhere(_fit_to_write(energy, by_day)).tolist():
-        location, first = energy.locations[row], int(energy.blocks[column * BLOCKS_PER_DAY])
+        location = energy.locations[row]
+        first = int(energy.blocks[column * BLOCKS_PER_DAY])
         meters = energy.metering.master.installed(location, first, first + BLOCKS_PER_DAY)
         serial = meters[-1].meter if meters else names.get(location, location)
         mvarh = np.zeros(2)

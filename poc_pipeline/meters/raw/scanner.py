@@ -28,7 +28,10 @@ _POWERS_OF_TEN = 10.0 ** np.arange(_MOST_DIGITS + 1)
 _DAYS_IN_MONTH = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DAYS_BEFORE_MONTH = np.cumsum(_DAYS_IN_MONTH) - _DAYS_IN_MONTH
 # How the file has spelt its values so far: their decimals (or that they vary), and whether it uses "+".
-_DECIMALS, _USES_PLUS, _UNSEEN, _VARIED = 0, 1, -1, -2
+_DECIMALS = 0
+_USES_PLUS = 1
+_UNSEEN = -1
+_VARIED = -2
 
 # No helper allocates, and counting references to their arrays would take most of the time.
 _helper = partial(compiled, _nrt=False, forceinline=True)
@@ -80,7 +83,8 @@ def _number(text: np.ndarray, at: int) -> tuple[int, float, int]:
     sign = text[at]
     start = at + int((sign == _PLUS) | (sign == _MINUS))
     point, whole = _digits(text, start, 0)
-    at, decimals = point, 0
+    at = point
+    decimals = 0
     if text[point] == _POINT:
         at, whole = _digits(text, point + 1, whole)
         decimals = at - point - 1
@@ -135,7 +139,8 @@ def _week_header(text: np.ndarray, at: int) -> tuple[int, int, int]:
                 if clock > (0 if first == _NONE else 2400) or stop - at > 4:
                     return _NONE, _NONE, 0
             elif first == _NONE:
-                first, clock = day, _NONE
+                first = day
+                clock = _NONE
             else:
                 last = day
             at = stop
@@ -165,8 +170,12 @@ def _usual_pairs(
     """A short cut through pairs spelt just as " 48 +20.63", which nearly all are."""
     while block < 96 and at + 10 < len(text):
         pair = text[at : at + 11]
-        code_tens, code_units = pair[1] ^ _ZERO, pair[2] ^ _ZERO
-        tens, units, tenths, hundredths = pair[5] ^ _ZERO, pair[6] ^ _ZERO, pair[8] ^ _ZERO, pair[9] ^ _ZERO
+        code_tens = pair[1] ^ _ZERO
+        code_units = pair[2] ^ _ZERO
+        tens = pair[5] ^ _ZERO
+        units = pair[6] ^ _ZERO
+        tenths = pair[8] ^ _ZERO
+        hundredths = pair[9] ^ _ZERO
         is_usual = (pair[0] == _SPACE) & (pair[3] == _SPACE) & (pair[7] == _POINT)
         is_usual &= ((pair[4] == _PLUS) | (pair[4] == _MINUS)) & ((pair[10] == _SPACE) | _ends_line(pair[10]))
         if not is_usual or max(code_tens, code_units, tens, units, tenths, hundredths) > 9:
@@ -175,7 +184,8 @@ def _usual_pairs(
         wh[block] = (size if pair[4] == _PLUS else -size) / 100
         centihertz[block] = ZERO_CODE_CENTIHERTZ + 10 * code_tens + code_units
         spelling[_USES_PLUS] |= pair[4] == _PLUS
-        at, block = at + 10, block + 1
+        at = at + 10
+        block = block + 1
     return at, block
 
 
@@ -207,7 +217,8 @@ def _row(
         if unsigned and (decimals == 0 or start == code_end or spelling[_USES_PLUS]):
             return at, -1, False
         spelling[_USES_PLUS] |= text[start] == _PLUS
-        wh[block], centihertz[block] = value, ZERO_CODE_CENTIHERTZ + code
+        wh[block] = value
+        centihertz[block] = ZERO_CODE_CENTIHERTZ + code
         flags[block] = bits | middle_bits | last_bits
         block += 1
         marker_follows = at > end
@@ -243,7 +254,8 @@ def scan(
     start and end of each line that it did not take in.
     """
     others = [(0, 0, 0) for _ in range(0)]
-    spelling[_DECIMALS], spelling[_USES_PLUS] = _UNSEEN, 0
+    spelling[_DECIMALS] = _UNSEEN
+    spelling[_USES_PLUS] = 0
     at = line = days = filled = others_in_a_row = download_blocks = last_row_line = 0
     first_day = last_day = day = _NONE
     while at < len(text):
@@ -268,7 +280,8 @@ def scan(
                     return SHORT_NUMBER, line, days, filled, others
                 for block in range(filled, stop):
                     lines[row, block] = line
-                filled, last_row_line = stop, line
+                filled = stop
+                last_row_line = line
         if not taken:
             at = _word_end(text, start)
             new_day = _day_header(text, at, registers[days])
@@ -283,13 +296,16 @@ def scan(
                     return STRAY_DATE, line, days, filled, others
                 if day != _NONE and new_day == day + 1 and filled == 96:
                     headers[days - 1, BLOCKS_BEFORE_DOWNLOAD] = 96
-                headers[days, SERIAL_START], headers[days, SERIAL_STOP] = start, at
+                headers[days, SERIAL_START] = start
+                headers[days, SERIAL_STOP] = at
                 headers[days, DAY] = day = new_day
                 headers[days, BLOCKS_BEFORE_DOWNLOAD] = download_blocks if day == last_day else 96
-                days, filled = days + 1, 0
+                days = days + 1
+                filled = 0
             elif taken:
                 first_day, last_day, download_blocks = week
-                day, filled = _NONE, 0
+                day = _NONE
+                filled = 0
         has_digit = False
         while not _ends_line(text[at]):
             at += 1

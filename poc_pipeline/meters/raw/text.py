@@ -39,7 +39,9 @@ def read_text(source: Source) -> MeterDays:
     text = np.frombuffer(data, np.uint8)
     room = len(data) // _USUAL_BYTES_IN_A_DAY + 4
     while True:
-        headers, registers, blocks = np.zeros((room, 4), np.int64), np.zeros((room, 3)), blank_blocks(room)
+        headers = np.zeros((room, 4), np.int64)
+        registers = np.zeros((room, 3))
+        blocks = blank_blocks(room)
         stop, line, count, filled, others = scanner.scan(text, headers, registers, *blocks, np.zeros(2, int))
         if stop != scanner.NO_ROOM:
             break
@@ -106,7 +108,8 @@ def _damage(line: str) -> str | None:
 
 def _is_short(lines: np.ndarray) -> bool:
     """Whether a day's latest row has fewer pairs than its layout, given the line of each block so far."""
-    first, last = np.count_nonzero(lines == lines[0]), np.count_nonzero(lines == lines[-1])
+    first = np.count_nonzero(lines == lines[0])
+    last = np.count_nonzero(lines == lines[-1])
     return last != (4 if first == 4 else 16)
 
 
