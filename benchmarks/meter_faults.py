@@ -96,11 +96,11 @@ class Week:
     def with_checks(self, wh_of):
         """Real changes, which check meters see too."""
         checks = [pair for pair in self.metering.pairs if not pair.is_line and pair.location in wh_of]
-        moved = {
-            pair.partner: wh_of[pair.location]
-            * np.median(self.wh(pair.partner) / (self.wh(pair.location) + 1e-9))
-            for pair in checks
-        }
+        moved = {}
+        for pair in checks:
+            flowing = self.wh(pair.location) != 0
+            gain = np.median(self.wh(pair.partner)[flowing] / self.wh(pair.location)[flowing])
+            moved[pair.partner] = gain * wh_of[pair.location]
         return self.changed(wh_of | moved)
 
     def feeders(self, region, sign):

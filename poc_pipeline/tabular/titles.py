@@ -42,6 +42,9 @@ def power_in_titles(grid: Grid, header: str, unit: str) -> int:
 
 def may_change_figures(title: str) -> bool:
     """Whether a title gives a factor, or a unit that we do not know, or has words that we cannot read."""
+    # Saved in a Western code page, each Hindi letter becomes a question mark.
+    if "???" in title or "\ufffd" in title:
+        return True
     if _is_unit_note(title):
         return False
     if states_a_factor(title) or (_STATES_A_UNIT.search(title) and not units_named(title)):

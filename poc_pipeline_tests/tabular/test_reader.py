@@ -60,7 +60,15 @@ def test_however_it_is_saved(way, caplog):
 
 
 @pytest.mark.parametrize(
-    "title", ["(Rs. in hundreds)", "Figures in tonnes", "All values x 1000", "(రూ. లక్షలలో)", "Rs per month"]
+    "title",
+    [
+        "(Rs. in hundreds)",
+        "Figures in tonnes",
+        "All values x 1000",
+        "(రూ. లక్షలలో)",
+        "Rs per month",
+        "(? ????? ???)",
+    ],
 )
 def test_a_title_that_could_change_the_figures_is_named_in_a_warning(title, caplog):
     assert read(f"{title}\nbuyer,lta,ytc\n{GOA}").ytc_paise.tolist() == [2 * 10**9]

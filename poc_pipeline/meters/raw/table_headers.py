@@ -1,6 +1,7 @@
 """What one header of a table of readings means."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -82,7 +83,7 @@ def role_of(header: str) -> str | None:
 
 
 def heading_of(header: str) -> Heading:
-    text = _RUN_TOGETHER.sub(r"\1 \2", header[:_LONGEST_HEADER])
+    text = _RUN_TOGETHER.sub(r"\1 \2", unicodedata.normalize("NFKC", header[:_LONGEST_HEADER]))
     text = re.sub(r"-(?=import|export)", " ", text, flags=re.IGNORECASE)
     units = [unit for found in _UNIT_WORD.findall(text) for unit in units_named(found)]
     directions = [direction for direction, word in _DIRECTION_WORDS.items() if word.search(text)]
