@@ -2,9 +2,10 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.publications.notification import render_notification
 from poc_pipeline.rates.case_comparison import beside_approved
-from poc_pipeline_tests.billing.small_root import SmallRoot
+from poc_pipeline_tests.billing.small_root import STEPS, SmallRoot
 from poc_pipeline_tests.rates.registers import parties, table
 
 PARTIES = parties("Maharashtra,state", "Station,generator")
@@ -58,3 +59,11 @@ def test_the_run_and_the_notification_warn_of_a_case_that_lacks_the_approved_mw(
     page = render_notification(root.root, Period.parse(Cadence.QUARTER, "2019-Q2"))["rates.html"]
     assert "In 1 of 3 zones the case does not hold" in page
     assert '>260</td><td class="number">200</td><td class="number">-60<' in page
+
+
+def test_a_dic_that_is_renamed_after_the_rates_keeps_its_mw(tmp_path):
+    root = SmallRoot(tmp_path / "root").run()
+    root.issue("2019-04")
+    root.write("dics", "dic,kind,zone,aliases\nHill,generator,,\nPlains,state,,\nShore,state,Coast,Coast\n")
+    run_step(root.root, STEPS.steps["case_mw"], Period.parse(Cadence.QUARTER, "2019-Q2"), steps=STEPS)
+    assert root.table("case_mw").set_index("zone")["approved_mw"]["Coast"] == 200

@@ -53,13 +53,15 @@ HOLDS_APPROVED_MW = Check(
     rule_sets=QUARTERLY_RULES,
 )
 def case_mw(build: Build) -> pd.DataFrame:
-    """Sets each zone's MW in the case beside its approved MW., and warns where they differ."""
+    """Sets each zone's MW in the case beside its approved MW, and warns where they differ."""
     zones = build.table("bus_zones", columns=["scenario", "bus", "side", "zone"])
-    nodes = build.table("nodal_sensitivities").merge(zones)
+    # A notified study keeps the names that it was made under.
+    parties = read_parties(build)
+    nodes = parties.renamed(build.table("nodal_sensitivities").merge(zones))
     tolerance_pct = build.parameter("approved.case_tolerance_pct")
     is_truncated = bool(build.parameter_behind("network_case", "study.truncate_below_kv"))
-    approved = build.table("approved_mw")
-    table = beside_approved(nodes, approved, read_parties(build), tolerance_pct, is_truncated=is_truncated)
+    approved = parties.renamed(build.table("approved_mw"))
+    table = beside_approved(nodes, approved, parties, tolerance_pct, is_truncated=is_truncated)
     apart = table[table["differs"]].sort_values("difference_mw", key=abs, ascending=False)
     message = f"All {len(table)} zones are within {tolerance_pct:g}% of their approved MW."
     if len(apart):
