@@ -16,8 +16,11 @@ def find_agents(solution: Solution) -> pd.DataFrame:
 
     `agent` is the row number. A bus's injection and withdrawal are not netted.
     """
-    case, generation, load = solution.case, solution.generation_mw, solution.load_mw
-    buses, links = np.arange(len(case.buses)), case.dc_links
+    case = solution.case
+    generation = solution.generation_mw
+    load = solution.load_mw
+    buses = np.arange(len(case.buses))
+    links = case.dc_links
     terminals = case.positions(pd.concat([links["from_bus"], links["to_bus"]]))
     into_links_mw = np.concatenate([links["p_from_mw"], links["p_to_mw"]])
     injection_mw = np.maximum(generation, 0) + np.maximum(-load, 0)
@@ -45,6 +48,7 @@ def nodes_of(agents: pd.DataFrame) -> pd.DataFrame:
 
 
 def injects(agents: pd.DataFrame) -> np.ndarray:
+    """Whether each agent is an injection."""
     return (agents["side"] == INJECTION).to_numpy()
 
 
@@ -59,6 +63,7 @@ class Flows(NamedTuple):
 
 
 def directed(first: np.ndarray, second: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> Flows:
+    """Flows into both ends of each branch, as what is sent and what is received."""
     forward = p_from_mw >= p_to_mw
     return Flows(
         forward=forward,

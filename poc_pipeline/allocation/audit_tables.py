@@ -101,7 +101,8 @@ def _ranked(
     order = _by_group_and_size(rows[group_column].to_numpy(), rows[amount].to_numpy())
     free = ~np.broadcast_to(never_joined, len(rows))[order]
     rows = rows.take(order).reset_index(drop=True)
-    group, size = rows[group_column].to_numpy(), rows[amount].to_numpy()
+    group = rows[group_column].to_numpy()
+    size = rows[amount].to_numpy()
     total = np.bincount(group, size, len(group_labels))
     so_far = np.cumsum(size * free) - np.r_[0, np.bincount(group, size * free).cumsum()][group]
     small = free & (so_far < rest_share * total[group]) & (len(rows) > WHOLE_UP_TO_ROWS) & (rest_share > 0)

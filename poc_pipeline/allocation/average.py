@@ -26,11 +26,15 @@ class MeanFlows(NamedTuple):
 
 
 def allocate(study: Study) -> Allocation:
-    solution, nodes, sent = study.solution, study.nodes, flows_of(study.solution)
+    """Generation's share of each line goes by tracing upstream, and the rest by tracing downstream."""
+    solution = study.solution
+    nodes = study.nodes
+    sent = flows_of(study.solution)
     loss_mw = solution.p_from_mw + solution.p_to_mw
     flows = MeanFlows(sent.sender, sent.receiver, sent.sent_mw - loss_mw / 2, loss_mw)
     split = _split(study)
-    parts, traced_loss_mw = [], np.zeros(len(nodes))
+    parts = []
+    traced_loss_mw = np.zeros(len(nodes))
     for upstream, share in ((True, split), (False, 1 - split)):
         if share == 0:
             continue
@@ -50,7 +54,8 @@ def traced_flows(
     agents: pd.DataFrame, at: np.ndarray, flows: MeanFlows, bus_count: int, upstream: bool
 ) -> Sweep:
     """The MW of each branch that come from each injection or, downstream, that go to each withdrawal."""
-    mw, is_injection = agents["mw"].to_numpy(float), injects(agents)
+    mw = agents["mw"].to_numpy(float)
+    is_injection = injects(agents)
     half_loss_mw = np.bincount(np.r_[flows.sender, flows.receiver], np.tile(flows.loss_mw / 2, 2), bus_count)
     # The agents at a bus bear its half of the losses in proportion to their MW.
     borne_mw = half_loss_mw[at] * mw / np.bincount(at, mw)[at]
@@ -64,7 +69,8 @@ def _split(study: Study) -> float:
     share = study.options.generation_share
     if not 0 <= share <= 1:
         raise UsageError(f"Generation's share of the cost is {share:g}. Give a number from 0 to 1.")
-    pays, is_injection = paying_mw(study.nodes) > 0, injects(study.nodes)
+    pays = paying_mw(study.nodes) > 0
+    is_injection = injects(study.nodes)
     if not pays[is_injection].any():
         return 0.0
     return share if pays[~is_injection].any() else 1.0

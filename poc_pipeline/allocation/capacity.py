@@ -9,16 +9,16 @@ from poc_pipeline.rules.book import defaults
 
 def capacities(case: Case) -> pd.DataFrame:
     """length_km, length_is_estimated and capacity_mw for each branch, blank where the case cannot tell."""
-    branches, typical = case.branches, defaults("typical_line")
+    branches = case.branches
+    typical = defaults("typical_line")
     kv = case.buses["base_kv"].where(case.buses["base_kv"] > 0).to_numpy()
     from_kv, to_kv = kv[case.from_index], kv[case.to_index]
     is_line = (branches["kind"] == "line") & ~(np.abs(from_kv - to_kv) > 0) & (branches["x_pu"] > 0)
-    x_pu, b_pu = branches["x_pu"].where(is_line), branches["b_pu"].where(branches["b_pu"] > 0)
+    x_pu = branches["x_pu"].where(is_line)
+    b_pu = branches["b_pu"].where(branches["b_pu"] > 0)
     base_ohm = from_kv**2 / case.base_mva
-    ohm_per_km, siemens_per_km = (
-        typical["reactance_ohm_per_km"],
-        typical["charging_microsiemens_per_km"] / 1e6,
-    )
+    ohm_per_km = typical["reactance_ohm_per_km"]
+    siemens_per_km = typical["charging_microsiemens_per_km"] / 1e6
 
     # The product of reactance and charging needs no voltage, so it serves where the case gives none.
     estimate_km = (x_pu * base_ohm / ohm_per_km).fillna(np.sqrt(x_pu * b_pu / (ohm_per_km * siemens_per_km)))

@@ -27,8 +27,10 @@ class DcFlow:
 
 def dc_flow(solution: Solution) -> DcFlow:
     """Half of each branch's AC loss is drawn at each of its ends, so the reference bus plays no part."""
-    case, links = solution.case, solution.case.dc_links
-    count, branches = len(case.buses), slice(len(case.branches))
+    case = solution.case
+    links = solution.case.dc_links
+    count = len(case.buses)
+    branches = slice(len(case.branches))
     first = np.r_[case.from_index, case.positions(links["from_bus"])]
     second = np.r_[case.to_index, case.positions(links["to_bus"])]
     free = np.setdiff1d(np.arange(count), solution.reference)

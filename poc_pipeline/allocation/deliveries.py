@@ -20,7 +20,9 @@ def deliveries(study: Study) -> pd.DataFrame:
 
     The nodes are the withdrawals, since buyers pay. Where none of them pays, they are the injections.
     """
-    nodes, bus, supply = study.nodes, study.agent_bus, study.trace.supply
+    nodes = study.nodes
+    bus = study.agent_bus
+    supply = study.trace.supply
     is_injection = injects(nodes)
     drawers_pay = paying_mw(nodes)[~is_injection].any()
     pays = ~is_injection if drawers_pay else is_injection
@@ -54,7 +56,8 @@ def allocation_of(
     unused_rs: float = 0.0,
 ) -> Allocation:
     """`unused_rs` is spread by MW, and so is the loss of an island in which nothing has weight."""
-    nodes, island = study.nodes, study.nodes["island"].to_numpy()
+    nodes = study.nodes
+    island = study.nodes["island"].to_numpy()
     has_deliveries = np.isin(np.arange(len(nodes)), delivered["node"])
     payers_mw = paying_mw(nodes) * has_deliveries
     spread_rs = unused_rs * payers_mw / payers_mw.sum()
@@ -75,5 +78,6 @@ def _far_ends(study: Study) -> np.ndarray:
     case = study.solution.case
     first, second = (case.positions(case.dc_links[end]) for end in ("from_bus", "to_bus"))
     other_end = np.arange(len(case.buses))
-    other_end[first], other_end[second] = second, first
+    other_end[first] = second
+    other_end[second] = first
     return np.where(study.agents["is_dc_terminal"], other_end[study.agent_bus], study.agent_bus)

@@ -69,7 +69,9 @@ def nodal_charges(
 
 
 def allocate(study: Study) -> Allocation:
-    solution, slack = study.solution, _traced_slack(study.solution, study.trace)
+    """All the stages at once."""
+    solution = study.solution
+    slack = _traced_slack(study.solution, study.trace)
     nodes = study.nodes.assign(**marginal_losses(solution, slack))
     sweep = _sweep(solution, slack, nodes)
     usage = Usage(sweep, nodes, solution.case.branches, flows_of(solution).received_mw, study.options.by_zone)
@@ -82,7 +84,8 @@ def _traced_slack(solution: Solution, trace: Trace) -> Slack:
 
 
 def _sweep(solution: Solution, slack: Slack, sensitivities: pd.DataFrame) -> Sweep:
-    linear, forward = solution.linearisation, flows_of(solution).forward
+    linear = solution.linearisation
+    forward = flows_of(solution).forward
     both_ends = sparse.vstack([linear.p_from, linear.p_to], format="csr")
     sending_ends = both_ends[np.arange(len(forward)) + np.where(forward, 0, len(forward))]
     ratio = sensitivities["slack_mw_per_mw"].to_numpy()

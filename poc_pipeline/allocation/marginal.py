@@ -14,7 +14,9 @@ from poc_pipeline.allocation.study import Study
 
 
 def allocate(study: Study) -> Allocation:
-    network, slack = dc_flow(study.solution), _pro_rata_slack(study)
+    """The lines of the result are the branches and then the DC links."""
+    network = dc_flow(study.solution)
+    slack = _pro_rata_slack(study)
     # The DC load flow has no losses, so the loss factors are the AC ones for the same slack.
     nodes = study.nodes.assign(**marginal_losses(study.solution, slack))
     along_flow = sparse.diags_array(np.where(network.flow_mw >= 0, 1.0, -1.0)) @ network.flows

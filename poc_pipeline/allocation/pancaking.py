@@ -48,7 +48,8 @@ def read_legs(source: Source, hours: float, path: Sequence[str] = ()) -> pd.Data
 
 def pancake(legs: pd.DataFrame, energy_paise_per_kwh: float) -> pd.DataFrame:
     """Running totals after each leg. Losses add, as in the CERC's 2009 approach paper, II.3.3."""
-    charges, loss_pct = legs[STAMP].cumsum(), legs["loss_pct"].cumsum()
+    charges = legs[STAMP].cumsum()
+    loss_pct = legs["loss_pct"].cumsum()
     refuse_rows(legs, loss_pct >= 100, lambda row: "by here the losses add up to 100%. Check loss_pct.")
     return legs[["region", STAMP, "loss_pct"]].assign(
         total_stamps_paise_per_kwh=charges,

@@ -12,7 +12,8 @@ from poc_pipeline.allocation.study import Study
 
 def allocate(study: Study) -> Allocation:
     """A line between two regions counts half to each. A region that no payer crosses is spread by MW."""
-    solution, delivered = study.solution, deliveries(study)
+    solution = study.solution
+    delivered = deliveries(study)
     region_of_bus, regions = pd.factorize(study.places["region"], sort=True)
     pairs = region_of_bus[delivered["from_bus"]] * len(regions) + region_of_bus[delivered["to_bus"]]
     distinct, route = np.unique(pairs, return_inverse=True)
@@ -28,7 +29,8 @@ def allocate(study: Study) -> Allocation:
         rate = np.divide(amount, region_mw, out=np.zeros(len(regions)), where=region_mw > 0)
         return region_mw, rate, node_mw * mean_by_node(study, delivered, (crossed @ rate)[route])
 
-    cost_rs, loss_mw = by_region(study.cost_rs), by_region(solution.p_from_mw + solution.p_to_mw)
+    cost_rs = by_region(study.cost_rs)
+    loss_mw = by_region(solution.p_from_mw + solution.p_to_mw)
     allocated_mw, rate_rs, charge_rs = stamped(cost_rs, paying_mw(study.nodes))
     _, loss_rate, node_loss_mw = stamped(loss_mw, study.nodes["mw"].to_numpy())
     stamps = pd.DataFrame({"region": regions, "cost_rs": cost_rs, "allocated_mw": allocated_mw})
@@ -41,7 +43,8 @@ def _regions_crossed(
     study: Study, regions: pd.Index, first: np.ndarray, last: np.ndarray
 ) -> sparse.csr_array:
     """Routes by regions, with 1 where the route's contract path lies in the region."""
-    case, region = study.solution.case, study.places["region"].to_numpy()
+    case = study.solution.case
+    region = study.places["region"].to_numpy()
     lines = pd.concat([case.branches[["from_bus", "to_bus"]], case.dc_links[["from_bus", "to_bus"]]])
     paths = Paths(zip(*(region[case.positions(lines[end])] for end in ("from_bus", "to_bus")), strict=True))
     number = {name: place for place, name in enumerate(regions)}

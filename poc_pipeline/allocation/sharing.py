@@ -97,7 +97,8 @@ class Usage:
         """agent, branch, rise_mw_per_mw, usage_mw, charge_rs: the branches that a few nodes pay for."""
         chosen = np.asarray(agents, int)
         changes = self._sweep.changes(chosen).tocoo()
-        agent, branch = chosen[changes.col], changes.row.astype(int)
+        agent = chosen[changes.col]
+        branch = changes.row.astype(int)
         usage_mw = changes.data * self._weight_mw[agent]
         table = pd.DataFrame(
             {"agent": agent, "branch": branch, "rise_mw_per_mw": changes.data, "usage_mw": usage_mw}
@@ -109,7 +110,8 @@ class Usage:
         """Rupees for each MW of usage."""
         if cost_rs.shape != (len(self.lines),) or not (np.isfinite(cost_rs) & (cost_rs >= 0)).all():
             raise PocError("Each branch needs a cost of zero or more.")
-        used, usage_mw = self.lines["used"].to_numpy(), self.lines["usage_mw"].to_numpy()
+        used = self.lines["used"].to_numpy()
+        usage_mw = self.lines["usage_mw"].to_numpy()
         return np.divide(cost_rs, usage_mw, out=np.zeros(len(used)), where=used)
 
 

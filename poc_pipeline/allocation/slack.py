@@ -44,7 +44,8 @@ class Slack:
 
 def slack_of(agents: pd.DataFrame, at: np.ndarray, bus_count: int, supply: pd.DataFrame | None) -> Slack:
     """Each agent's traced partners or, where it has none, all the opposite agents of its island by MW."""
-    count, is_injection = len(agents), injects(agents)
+    count = len(agents)
+    is_injection = injects(agents)
     pool = count + 2 * agents["island"].to_numpy()
     column = pool + ~is_injection
     entries = [(agents["mw"].to_numpy(), at, pool + is_injection)]
@@ -52,7 +53,8 @@ def slack_of(agents: pd.DataFrame, at: np.ndarray, bus_count: int, supply: pd.Da
         mw = supply["supplied_mw"].to_numpy()
         injection, withdrawal = supply["injection_agent"].to_numpy(), supply["withdrawal_agent"].to_numpy()
         entries += [(mw, at[withdrawal], injection), (mw, at[injection], withdrawal)]
-        column[injection], column[withdrawal] = injection, withdrawal
+        column[injection] = injection
+        column[withdrawal] = withdrawal
     mw, rows, columns = (np.concatenate(parts) for parts in zip(*entries, strict=True))
     shares = mw / np.bincount(columns, mw)[columns]
     weights = sparse.csc_array((shares, (rows, columns)), (bus_count, pool.max(initial=0) + 2))
@@ -62,7 +64,8 @@ def slack_of(agents: pd.DataFrame, at: np.ndarray, bus_count: int, supply: pd.Da
 
 def marginal_losses(solution: Solution, slack: Slack) -> pd.DataFrame:
     """The nodes, each with the MW that its slack buses move for its own 1 MW, and its share of the loss."""
-    nodes, reaching = slack.nodes, _reaching_reference(solution)
+    nodes = slack.nodes
+    reaching = _reaching_reference(solution)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(slack.is_balanced, reaching[slack.bus] / (reaching @ slack.weights)[slack.column], 1)
     if not np.isfinite(ratio).all():
@@ -77,7 +80,8 @@ def marginal_losses(solution: Solution, slack: Slack) -> pd.DataFrame:
 
 def share_loss(solution: Solution, nodes: pd.DataFrame, weights_mw: np.ndarray) -> pd.DataFrame:
     """The nodes with their `loss_allocation_factor` and `loss_mw`: each island's loss, by these weights."""
-    island, count = nodes["island"].to_numpy(), len(solution.reference)
+    island = nodes["island"].to_numpy()
+    count = len(solution.reference)
     branch_island = solution.island[solution.case.from_index]
     loss_mw = np.bincount(branch_island, solution.p_from_mw + solution.p_to_mw, count)[island]
     total_mw = np.bincount(island, weights_mw, count)[island]

@@ -125,7 +125,8 @@ class Sweep:
         scratch = kernels.Scratch(empty_block(size + 1), np.empty(size, np.uint32), slots)
         for start in range(0, len(run), BLOCK_WIDTH):
             part = slice(start, start + BLOCK_WIDTH)
-            chosen, scales = self._chosen[run[part]], self._scales[run[part]]
+            chosen = self._chosen[run[part]]
+            scales = self._scales[run[part]]
             kernels.substitute_forward(self._lower, self._patterns, chosen, scales, scratch)
             yield part, scratch
 

@@ -37,6 +37,7 @@ class Mixing(NamedTuple):
 
 
 def supply_trace(solution: Solution) -> Trace:
+    """The MW that each injection supplies to each withdrawal, in a solved case."""
     agents = find_agents(solution)
     at = solution.case.positions(agents["bus"])
     return Trace(agents, trace_supply(agents, at, flows_of(solution), len(solution.case.buses)))
@@ -68,7 +69,9 @@ def mixing(
 ) -> Mixing:
     """The equations mix[bus] = (own origins + Σ arriving × mix[sender]) / throughput."""
     flowing = arriving_mw > NOISE_MW
-    sender, receiver, arriving_mw = sender[flowing], receiver[flowing], arriving_mw[flowing]
+    sender = sender[flowing]
+    receiver = receiver[flowing]
+    arriving_mw = arriving_mw[flowing]
     throughput_mw = np.bincount(np.r_[origin_bus, receiver], np.r_[origin_mw, arriving_mw], bus_count)
     throughput_mw = np.where(throughput_mw > 0, throughput_mw, 1.0)
     # Power that only circles, as behind a phase shifter, has no origin and would make the system singular.

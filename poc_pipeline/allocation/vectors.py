@@ -56,6 +56,8 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
 
 @_intrinsic
 def load(_typing: Any, block: Any, row: Any) -> Any:
+    """One row of a block."""
+
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, *arguments), align=8, typ=_VECTOR)
 
@@ -64,6 +66,8 @@ def load(_typing: Any, block: Any, row: Any) -> Any:
 
 @_intrinsic
 def store(_typing: Any, block: Any, row: Any, vector: Any) -> Any:
+    """Overwrite one row of a block."""
+
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, *arguments[:2]), align=8)
 

@@ -104,7 +104,8 @@ def _check_values(file: str, tables: dict[str, pd.DataFrame]) -> None:
             if column.dtype != "str" and not optional:
                 problem = f"this {_SINGULAR[table]}'s {name} comes to {{{name}}}. Correct its data."
                 refuse_rows(file, frame, ~(np.abs(frame[name].to_numpy()) < LARGEST_VALUE), problem)
-    buses, branches = tables["buses"], tables["branches"]
+    buses = tables["buses"]
+    branches = tables["branches"]
     looped = branches["from_bus"] == branches["to_bus"]
     refuse_rows(file, branches, looped, "this branch joins bus {from_bus} to itself. Correct one end.")
     problem = "this branch's ratio comes to {tap_pu:g} pu. It should be near 1."

@@ -42,11 +42,13 @@ def match_branches(case: Case, rows: pd.DataFrame) -> BranchMatch:
     A blank circuit means every circuit between the buses that no other row names, in equal shares.
     Two or three buses of a three-winding transformer mean those windings, in equal shares.
     """
-    elements, known = _elements(case), set(name_keys(case.buses["bus"]))
+    elements = _elements(case)
+    known = set(name_keys(case.buses["bus"]))
     keys = rows.reindex(columns=[*_BUS_COLUMNS, "circuit"]).apply(name_keys)
     wanted = [(frozenset(filter(None, ends)), circuit) for *ends, circuit in keys.itertuples(index=False)]
     named = set(wanted)
-    shares, reasons = [], []
+    shares = []
+    reasons = []
     for label, (ends, circuit) in zip(rows.index, wanted, strict=True):
         parallel = elements.get(ends, [])
         if circuit:
@@ -68,7 +70,8 @@ def match_branches(case: Case, rows: pd.DataFrame) -> BranchMatch:
 def _elements(case: Case) -> dict[frozenset[str], list[_Element]]:
     keys = case.branches[["from_bus", "to_bus", "circuit"]].apply(name_keys)
     stars = set(name_keys(case.buses["bus"][case.buses["star_of"] != ""]))
-    elements, windings = defaultdict(list), defaultdict(list)
+    elements = defaultdict(list)
+    windings = defaultdict(list)
     for branch, (first, second, circuit) in enumerate(keys.itertuples(index=False)):
         elements[frozenset((first, second))].append(_Element(circuit, (branch,)))
         if second in stars:

@@ -118,7 +118,8 @@ def _winners(
             rival = winner[found]
             clash = (rival >= 0) & (rank[rival] == rank[position]) & (outcome[rival] != outcome[position])
             if clash.any():
-                bus, other = buses["bus"].iloc[found[clash][0]], rows[rival[clash][0]]["source_row"]
+                bus = buses["bus"].iloc[found[clash][0]]
+                other = rows[rival[clash][0]]["source_row"]
                 problem = (
                     f"this row and row {other} map bus {bus} differently. Remove one, or make one narrower."
                 )

@@ -77,7 +77,8 @@ class Equations:
 
     @cached_property
     def two_ports(self) -> TwoPorts:
-        branches, series = self.case.branches, 1 / self.impedance
+        branches = self.case.branches
+        series = 1 / self.impedance
         own = series + 0.5j * branches["b_pu"].to_numpy()
         return TwoPorts(
             ff=own / branches["tap_pu"].to_numpy() ** 2 + complex_column(branches, "g_from_pu", "b_from_pu"),
@@ -90,7 +91,9 @@ class Equations:
     def admittance(self) -> sparse.csr_array:
         """The bus admittance matrix, with every diagonal entry present."""
         case = self.case
-        first, second, every = case.from_index, case.to_index, np.arange(len(case.buses))
+        first = case.from_index
+        second = case.to_index
+        every = np.arange(len(case.buses))
         shunt = complex_column(case.buses, "shunt_mw", "shunt_mvar") / case.base_mva
         rows = np.concatenate([first, first, second, second, every])
         columns = np.concatenate([first, second, first, second, every])

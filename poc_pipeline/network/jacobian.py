@@ -20,7 +20,8 @@ def factorise(matrix: sparse.csc_array, ordering: str = "NATURAL") -> SuperLU:
 @lru_cache(maxsize=2)
 def _elimination_order(indptr: bytes, indices: bytes) -> np.ndarray:
     """Buses in minimum-degree order. Snapshots of one grid share it, so it is cached by the pattern."""
-    starts, rows = np.frombuffer(indptr, np.int64), np.frombuffer(indices, np.int64)
+    starts = np.frombuffer(indptr, np.int64)
+    rows = np.frombuffer(indices, np.int64)
     pattern = sparse.csc_array((np.ones(len(rows)), rows.astype(np.int32), starts.astype(np.int32)))
     dominant = pattern + sparse.diags_array(np.diff(starts).astype(float), format="csc")
     return np.argsort(factorise(dominant, "MMD_AT_PLUS_A").perm_c)
@@ -49,7 +50,8 @@ class StateLayout:
     def pack(self, power: np.ndarray) -> np.ndarray:
         """Complex bus powers as a vector of equations."""
         packed = np.empty(self.size + 1)
-        packed[self.angle_index], packed[self.magnitude_index] = power.real, power.imag
+        packed[self.angle_index] = power.real
+        packed[self.magnitude_index] = power.imag
         return packed[:-1]
 
     def unpack(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +61,8 @@ class StateLayout:
 
     def _power_derivatives(self, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of complex bus power by angle and by magnitude, for each entry of the admittance matrix."""
-        matrix, v_pu = self._admittance, np.abs(voltage)
+        matrix = self._admittance
+        v_pu = np.abs(voltage)
         terms = voltage[self._rows] * (matrix.data * voltage[matrix.indices]).conj()
         power = voltage * (matrix @ voltage).conj()
         by_angle, by_magnitude = -1j * terms, terms / v_pu[matrix.indices]
@@ -70,7 +73,9 @@ class StateLayout:
     @cached_property
     def _pattern(self) -> sparse.csc_array:
         """The Jacobian's shape, with each entry's place among the derivatives as its value."""
-        angle, magnitude, ends = self.angle_index, self.magnitude_index, self._admittance.indices
+        angle = self.angle_index
+        magnitude = self.magnitude_index
+        ends = self._admittance.indices
         rows = np.concatenate([angle[self._rows]] * 2 + [magnitude[self._rows]] * 2)
         columns = np.concatenate([angle[ends], magnitude[ends]] * 2)
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
@@ -89,7 +94,8 @@ class StateLayout:
         by_angle, by_magnitude = self._power_derivatives(voltage)
         row_of = np.full(len(voltage), -1)
         row_of[buses] = np.arange(len(buses))
-        rows, ends = row_of[self._rows], self._admittance.indices
+        rows = row_of[self._rows]
+        ends = self._admittance.indices
         return self._by_state(len(buses), rows, ends, by_angle.real, by_magnitude.real)
 
     def end_mw_rows(
@@ -135,7 +141,9 @@ class Linearisation:
 
 
 def linearise(equations: Equations, voltage: np.ndarray, holds_voltage: np.ndarray) -> Linearisation:
-    layout, ports = StateLayout(equations, holds_voltage), equations.two_ports
+    """The Jacobian and the derivatives of the flows, at these voltages."""
+    layout = StateLayout(equations, holds_voltage)
+    ports = equations.two_ports
     first, second = equations.case.from_index, equations.case.to_index
     return Linearisation(
         jacobian=layout.jacobian(voltage),

@@ -40,7 +40,8 @@ def solve_load_flow(case: Case, *, reactive_limits: bool = False, start: Solutio
 
 def _operating_point(equations: Equations, holds_voltage: np.ndarray, earlier: Solution | None) -> Attempt:
     """The first root that looks like a running grid, or else the least strained of all that were found."""
-    failed, roots = [], []
+    failed = []
+    roots = []
     for attempt in _attempts(equations, holds_voltage, earlier):
         if not attempt.converged:
             failed.append(attempt)
@@ -79,10 +80,13 @@ def _within_limits(equations: Equations, found: Attempt, holds: np.ndarray) -> t
 
     A bus is freed at most twice, so the search ends. A reference bus has no limits.
     """
-    case, units = equations.case, equations.case.generators
+    case = equations.case
+    units = equations.case.generators
     low, high = (case.sum_by_bus(units["bus"], units[limit]) for limit in ("q_min_mvar", "q_max_mvar"))
-    low[equations.reference], high[equations.reference] = -np.inf, np.inf
-    side, times_freed = np.zeros(len(holds), dtype=int), np.zeros(len(holds), dtype=int)
+    low[equations.reference] = -np.inf
+    high[equations.reference] = np.inf
+    side = np.zeros(len(holds), dtype=int)
+    times_freed = np.zeros(len(holds), dtype=int)
     for _ in range(MAX_LIMIT_ROUNDS):
         v_pu = found.state.v_pu
         mvar = equations.needed_generation_mva(v_pu, found.state.phasors).imag

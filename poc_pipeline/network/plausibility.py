@@ -36,7 +36,9 @@ def solution_warnings(solution: Solution) -> list[str]:
 
 
 def _imbalances(solution: Solution) -> list[str]:
-    case, island, reference = solution.case, solution.island, solution.reference
+    case = solution.case
+    island = solution.island
+    reference = solution.reference
     units = case.generators
     set_mw = solution.equations.generation_mva.real[reference]
     solved_mw = solution.generation_mw[reference]

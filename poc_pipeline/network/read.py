@@ -70,7 +70,8 @@ def read_snapshots(sources: Sequence[Source]) -> Iterator[Snapshot]:
     cases = _cases_among(sources)
     stems = [PurePath(_name(files)).stem for files in cases]
     for files, stem in zip(cases, stems, strict=True):
-        opened, name = _open(files), stem if stems.count(stem) == 1 else _name(files)
+        opened = _open(files)
+        name = stem if stems.count(stem) == 1 else _name(files)
         if isinstance(opened, Case):
             yield Snapshot(name, 1.0, opened)
             continue

@@ -86,11 +86,15 @@ def solution_from_table(case: Case, buses: pd.DataFrame) -> Solution:
 def solution_at(
     equations: Equations, v_pu: np.ndarray, angle_deg: np.ndarray, holds_voltage: np.ndarray
 ) -> Solution:
-    case, ports, voltage = equations.case, equations.two_ports, phasors(v_pu, angle_deg)
+    """The flows and the generation that these voltages give."""
+    case = equations.case
+    ports = equations.two_ports
+    voltage = phasors(v_pu, angle_deg)
     first, second = voltage[case.from_index], voltage[case.to_index]
     into_first = first * (ports.ff * first + ports.ft * second).conj() * case.base_mva
     into_second = second * (ports.tf * first + ports.tt * second).conj() * case.base_mva
-    needed, load = equations.needed_generation_mva(v_pu, voltage), equations.load_mva(v_pu)
+    needed = equations.needed_generation_mva(v_pu, voltage)
+    load = equations.load_mva(v_pu)
     generation_mw = equations.generation_mva.real.copy()
     generation_mw[equations.reference] = needed.real[equations.reference]
     generation_mvar = np.where(equations.regulating, needed.imag, equations.generation_mva.imag)

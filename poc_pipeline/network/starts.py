@@ -30,7 +30,8 @@ def stored_state(equations: Equations) -> State:
 
 def warm_state(equations: Equations, earlier: Solution) -> State:
     """An earlier solution's voltages at the buses it shares, turned to keep this case's reference angles."""
-    case, stored = equations.case, stored_state(equations)
+    case = equations.case
+    stored = stored_state(equations)
     row = rows_among(case.buses["bus"], earlier.case.buses["bus"])
     v_pu = np.where(row < 0, stored.v_pu, earlier.v_pu[row])
     angle_rad = np.where(row < 0, stored.angle_rad, np.radians(earlier.angle_deg[row]))
@@ -74,7 +75,8 @@ def _solved(matrix: sparse.sparray, right_side: np.ndarray) -> np.ndarray:
 
 def _dc_angles(equations: Equations) -> np.ndarray:
     """Of a lossless load flow in which the loads take up the surplus."""
-    case, island = equations.case, equations.island
+    case = equations.case
+    island = equations.island
     size = len(case.buses)
     incidence = _incidence(equations, np.ones(len(case.branches)))
     weight = 1 / np.abs(equations.impedance)

@@ -12,6 +12,7 @@ Facts = dict[str, float | str]
 
 
 def case_facts(case: Case) -> Facts:
+    """What is in service, and how well the stored voltages balance."""
     mismatch = stored_mismatch(case)
     facts: Facts = {table: len(frame) for table, frame in case.tables.items()}
     facts["islands"] = int(islands(case).max()) + 1
@@ -23,6 +24,7 @@ def case_facts(case: Case) -> Facts:
 
 
 def solution_facts(solution: Solution) -> Facts:
+    """Totals, and how far the solution lies from the stored voltages."""
     buses = solution.case.buses
     return {
         "iterations": solution.iterations,

@@ -20,6 +20,7 @@ def islands(case: Case) -> np.ndarray:
 
 
 def is_tie(case: Case) -> np.ndarray:
+    """Whether each branch has no series impedance."""
     return (case.branches["r_pu"].to_numpy() == 0) & (case.branches["x_pu"].to_numpy() == 0)
 
 
@@ -38,7 +39,8 @@ def first_of_each(label: np.ndarray, *preferences: np.ndarray) -> np.ndarray:
 def reference_buses(case: Case, island: np.ndarray) -> np.ndarray:
     """Each island's first reference bus, or else its largest generating bus that holds a voltage."""
     kind = case.buses["kind"]
-    is_reference, is_pq = (kind == "reference").to_numpy(), (kind == "pq").to_numpy()
+    is_reference = (kind == "reference").to_numpy()
+    is_pq = (kind == "pq").to_numpy()
     generation_mw = case.sum_by_bus(case.generators["bus"], case.generators["p_mw"])
     chosen = first_of_each(island, ~is_reference, is_pq, np.where(is_reference, 0, -generation_mw))
     adrift = is_pq[chosen][island]

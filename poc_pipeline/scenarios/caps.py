@@ -39,8 +39,11 @@ def parse_cap(text: str, rs_per_mw_in_unit: float = 1.0) -> Cap:
 def apply_caps(allocation: Allocation, caps: Sequence[Cap]) -> Allocation:
     """Nodes gain `cap_rs`, the change in their charge. A capped zone's nodes keep their proportions."""
     nodes = allocation.nodes
-    payer, mw, charge_rs = nodes.groupby(PAYER).ngroup().to_numpy(), paying_mw(nodes), nodes["charge_rs"]
-    payer_mw, payer_rs = np.bincount(payer, mw), np.bincount(payer, charge_rs)
+    payer = nodes.groupby(PAYER).ngroup().to_numpy()
+    mw = paying_mw(nodes)
+    charge_rs = nodes["charge_rs"]
+    payer_mw = np.bincount(payer, mw)
+    payer_rs = np.bincount(payer, charge_rs)
     ceiling_rs = np.full(len(payer_mw), np.inf)
     for cap in caps:
         named = np.unique(payer[(nodes["zone"] == cap.zone) & nodes["side"].isin(cap.sides)])
@@ -56,7 +59,8 @@ def apply_caps(allocation: Allocation, caps: Sequence[Cap]) -> Allocation:
 
 def _settle(charge_rs: np.ndarray, mw: np.ndarray, ceiling_rs: np.ndarray) -> tuple[np.ndarray, float]:
     """Who ends at a ceiling, and what the others pay extra. The extra can lift others to theirs."""
-    capped, extra_rs_per_mw = np.zeros(len(mw), dtype=bool), 0.0
+    capped = np.zeros(len(mw), dtype=bool)
+    extra_rs_per_mw = 0.0
     while (over := ~capped & (charge_rs + extra_rs_per_mw * mw > ceiling_rs)).any():
         capped |= over
         if not mw[~capped].any():

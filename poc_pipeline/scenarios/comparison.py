@@ -29,7 +29,9 @@ def rate_spread(comparison: pd.DataFrame) -> pd.DataFrame:
     """A row for each method. The mean and the deviation of the zones' rates are weighted by MW."""
     rows = []
     for method, zones in comparison.dropna(subset=RATE).groupby("method", sort=False):
-        rate, mw, change_rs = zones[RATE], zones["paying_mw"], zones["change_rs"]
+        rate = zones[RATE]
+        mw = zones["paying_mw"]
+        change_rs = zones["change_rs"]
         mean = np.average(rate, weights=mw)
         injection_rs = zones.loc[injects(zones), "charge_rs"].sum()
         rows.append(

@@ -45,6 +45,7 @@ def flat_costs(case: Case) -> Costs:
 
 
 def matched_costs(case: Case, rows: pd.DataFrame, file: str, part_time_rows: Mapping[int, float]) -> Costs:
+    """A row in `part_time_rows` is raised, so that the snapshots that have its lines recover all of it."""
     branches = match_branches(case, rows)
     links_as_branches = case.dc_links.assign(x_pu=1.0, circuit=number_circuits(case.dc_links))
     linked = replace(case, branches=links_as_branches)
@@ -77,6 +78,7 @@ def matched_costs(case: Case, rows: pd.DataFrame, file: str, part_time_rows: Map
 
 
 def without_links(costs: Costs) -> Costs:
+    """The costs with those of DC links left out, and a note of how much that is."""
     if not costs.link_rs.any():
         return costs
     note = (

@@ -50,7 +50,8 @@ def places_from_case(buses: pd.DataFrame, zones_by: str | None) -> Places:
 def places_from_map(buses: pd.DataFrame, bus_map: pd.DataFrame) -> Places:
     bus_map = bus_map.assign(zone=_one_spelling(bus_map["zone"]), region=_one_spelling(bus_map["region"]))
     mapping = map_buses(buses, bus_map, ["zone", "region", "paying_share"])
-    columns, region = {}, _labels(buses, "area")
+    columns = {}
+    region = _labels(buses, "area")
     for side in SIDES:
         mapped = mapping.table[mapping.table["side"] == side]
         mapped = buses[["bus"]].merge(mapped, how="left", on="bus")

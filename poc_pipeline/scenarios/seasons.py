@@ -42,6 +42,7 @@ def named_scenario(label: str) -> str | None:
 
 
 def names_the_year(labels: Sequence[str]) -> bool:
+    """Whether these names cover exactly the six scenarios."""
     return {named_scenario(label) for label in labels} == set(SCENARIO_HOURS)
 
 
@@ -83,7 +84,8 @@ def scenario_rates(by_snapshot: pd.DataFrame) -> pd.DataFrame:
     )
     table = table.groupby([*PAYER, "scenario"], as_index=False)[["mwh", "charge_rs"]].sum()
     table["scenario"] = table["scenario"].astype("str")
-    mwh, charge_rs = table.pop("mwh"), table.pop("charge_rs")
+    mwh = table.pop("mwh")
+    charge_rs = table.pop("charge_rs")
     table["hours"] = table["scenario"].map(hours)
     rate = charge_rs * PAISE_PER_RUPEE / (1000 * mwh.where(mwh > 0))
     return in_zone_order(

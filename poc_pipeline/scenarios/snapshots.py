@@ -85,6 +85,7 @@ def run(read: ReadSnapshots, setting: Setting, plan: Plan) -> Results:
 
 
 def run_prepared(prepare: Callable[[], Iterable[Weighted]], plan: Plan) -> Results:
+    """Study snapshots that are already solved. `prepare` may be called twice."""
     snapshots = iter(prepare())
     first = list(islice(snapshots, 2))
     if len(first) == 1:

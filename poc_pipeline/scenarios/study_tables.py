@@ -34,10 +34,12 @@ def study_tables(results: Results, seasons: bool, full_audit: bool) -> dict[str,
     if results.snapshot_count > 1:
         tables["snapshot_zones"] = results.by_snapshot[["snapshot", "weight", *zones]]
         tables["snapshot_spread"] = snapshot_spread(results.by_snapshot)
-    rates, rate = zones, RATE
+    rates = zones
+    rate = RATE
     if seasons:
         tables["scenario_rates"] = by_scenario = scenario_rates(results.by_snapshot)
-        rates, rate = by_scenario[by_scenario["scenario"] == YEAR], HOURLY_RATE
+        rates = by_scenario[by_scenario["scenario"] == YEAR]
+        rate = HOURLY_RATE
     if rates["side"].value_counts().prod() <= MAX_MATRIX_CELLS:
         tables["rate_matrix"] = rate_matrix(rates, rate)
     audit = _audit(results, allocation, 0.0 if full_audit else audit_tables.REST_SHARE)

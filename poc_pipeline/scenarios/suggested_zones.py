@@ -21,7 +21,8 @@ def suggested_zones(
     nodes = nodes[(paying_mw > 0) & (pd.Index(case.buses["bus"]).get_indexer(nodes["bus"]) >= 0)]
     tables = []
     for side in SIDES:
-        own, within = nodes[nodes["side"] == side], study.places[f"{side}_zone"]
+        own = nodes[nodes["side"] == side]
+        within = study.places[f"{side}_zone"]
         if own.empty:
             continue
         borders = pd.factorize(within)[0] if within_zones else np.zeros(len(within))
@@ -51,11 +52,14 @@ def _neighbours(study: Study, at: np.ndarray, borders: np.ndarray) -> np.ndarray
 
 def _groups(rate: np.ndarray, pairs: np.ndarray, band: float) -> np.ndarray:
     """Join neighbours, the closest in rate first, as long as a group's rates span no more than the band."""
-    groups, lowest, highest = DisjointSet(range(len(rate))), rate.copy(), rate.copy()
+    groups = DisjointSet(range(len(rate)))
+    lowest = rate.copy()
+    highest = rate.copy()
     for first, second in pairs[np.argsort(np.abs(rate[pairs[:, 0]] - rate[pairs[:, 1]]), kind="stable")]:
         roots = [groups[first], groups[second]]
         low, high = lowest[roots].min(), highest[roots].max()
         if high - low <= band:
             groups.merge(first, second)
-            lowest[roots], highest[roots] = low, high
+            lowest[roots] = low
+            highest[roots] = high
     return pd.factorize(np.array([groups[node] for node in range(len(rate))]))[0]

@@ -96,8 +96,10 @@ class PairMean:
 
 class MeanAllocation:
     def __init__(self) -> None:
-        self._nodes, self._lines = Mean(["bus", "side", "zone", "region"]), Mean(BRANCH_KEY)
-        self._payers, self._payments = Mean(PAYER), PairMean("usage_mw", "charge_rs")
+        self._nodes = Mean(["bus", "side", "zone", "region"])
+        self._lines = Mean(BRANCH_KEY)
+        self._payers = Mean(PAYER)
+        self._payments = PairMean("usage_mw", "charge_rs")
 
     def add(self, allocation: Allocation, weight: float) -> None:
         self._nodes.add(allocation.nodes, weight)
@@ -121,7 +123,8 @@ class MeanTrace:
     _ENDS = ("injection_agent", "withdrawal_agent")
 
     def __init__(self) -> None:
-        self._agents, self._supply = Mean(["bus", "side", "is_dc_terminal"]), PairMean("supplied_mw")
+        self._agents = Mean(["bus", "side", "is_dc_terminal"])
+        self._supply = PairMean("supplied_mw")
 
     def add(self, trace: Trace, weight: float) -> None:
         agent = self._agents.add(trace.agents, weight)

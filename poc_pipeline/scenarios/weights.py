@@ -22,7 +22,8 @@ def weighted(read: ReadSnapshots, weights: Source | None) -> ReadSnapshots:
     rows = rows.assign(key=rows["scenario"].map(_key))
 
     def read_weighted() -> Iterator[Snapshot]:
-        labels, total = set(), 0.0
+        labels = set()
+        total = 0.0
         for snapshot in read():
             if weights is not None:
                 snapshot = snapshot._replace(weight=_weight_of(snapshot.label, rows, weights.name))

@@ -37,6 +37,7 @@ class WhatIf(NamedTuple):
 def what_if(
     case: Case, edits: Edits, setting: Setting, method: Method, slab_count: int, spread_balance: bool
 ) -> WhatIf:
+    """Study a case before and after the edits, by one method."""
     edited = edit_case(case, edits, spread_balance)
     preparer = Preparer(replace(setting, options=replace(setting.options, by_zone=False)))
     old, new = preparer.prepare(case), preparer.prepare(edited.case)
@@ -60,7 +61,8 @@ def _with_new_line_costs(study: Study, edited: Edited, preparer: Preparer) -> tu
         return study, []
     case = study.solution.case
     lines = case.branches[BRANCH_KEY].merge(edited.added["branches"], "left", BRANCH_KEY, indicator=True)
-    cost_rs, others = lines["cost_rs"].to_numpy(float, copy=True), lines["cost_rs"].isna()
+    cost_rs = lines["cost_rs"].to_numpy(float, copy=True)
+    others = lines["cost_rs"].isna()
     cost_rs[others] = preparer.costs(replace(case, branches=case.branches[others])).branch_rs
     added = lines[lines["_merge"] == "both"]
     notes = [

@@ -69,7 +69,9 @@ def year_of_matrices(sources: Mapping[str, Source]) -> Year:
 
 def year_of_cases(studies: Iterable[tuple[str, Study]], done: Callable[[int], None]) -> Year:
     """From cases as they are dispatched, by label."""
-    stamps, notes, rows = {}, [], []
+    stamps = {}
+    notes = []
+    rows = []
     for label, study in studies:
         matrix_mw, own_notes = load_met(study)
         stamps[label] = stamps_of(matrix_mw)

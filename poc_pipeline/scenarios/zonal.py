@@ -25,6 +25,7 @@ def zone_table(nodes: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_rates(zones: pd.DataFrame) -> pd.DataFrame:
+    """The zones with their charge for each paying MW, and their loss as a percentage."""
     rate = zones["charge_rs"] / zones["paying_mw"].where(zones["paying_mw"] > 0)
     return zones.assign(**{RATE: rate}, loss_pct=100 * zones["loss_mw"] / zones["mw"])
 

@@ -55,7 +55,8 @@ def unit_kinds(case: Case, listed: pd.DataFrame) -> tuple[pd.Series, list[str]]:
         named = (units["bus"] == row.bus) & ((units["unit"] == row.unit) | (row.unit == ""))
         if not named.any():
             raise row_error(row, f"the case has no such unit in service at bus {quoted(row.bus)}. Check it.")
-        kinds, assumed = kinds.mask(named, row.kind), assumed & ~named
+        kinds = kinds.mask(named, row.kind)
+        assumed = assumed & ~named
     unrated = (kinds != OTHER) & ~(
         units["p_max_mw"].between(0, np.inf, "left") & (units["p_max_mw"] != _NO_CAPACITY_MW)
     )
@@ -75,7 +76,8 @@ class BaseCase(NamedTuple):
 
 def base_case(given: Solution, kinds: pd.Series, scenario: str) -> BaseCase:
     """Loads have unity power factor. One multiplier for each island makes them take what is generated."""
-    rules, prefix = defaults("stamps"), scenario.replace("-", "_")
+    rules = defaults("stamps")
+    prefix = scenario.replace("-", "_")
     # Solving takes away the voltage settings of units at their limits, which may now come off them.
     case = replace(given.solved_case(), buses=given.case.buses)
     part = kinds.map({kind: rules[f"{prefix}_{kind}_pct"] / 100 for kind in (THERMAL, HYDRO)})
@@ -97,8 +99,10 @@ def _redispatched(
     case: Case, solution: Solution, output_mw: pd.Series, *, unity_power_factor: bool
 ) -> Solution:
     """By shorter strides, where the new dispatch is too far from the old for Newton's method."""
-    units, loads = case.generators, case.loads
-    reached, stride = 0.0, 1.0
+    units = case.generators
+    loads = case.loads
+    reached = 0.0
+    stride = 1.0
     while reached < 1:
         goal = min(reached + stride, 1.0)
         part_way = replace(
@@ -107,7 +111,8 @@ def _redispatched(
             loads=loads.assign(q_mvar=loads["q_mvar"] * (1 - goal * unity_power_factor)),
         )
         try:
-            solution, reached = _balanced(part_way, solution, reactive_limits=False), goal
+            solution = _balanced(part_way, solution, reactive_limits=False)
+            reached = goal
         except ConvergenceError:
             if (stride := stride / 2) < _LEAST_STRIDE:
                 raise
@@ -118,7 +123,8 @@ def _balanced(case: Case, last: Solution, *, reactive_limits: bool) -> Solution:
     """Scale each island's loads until its reference bus gives only what it is scheduled to."""
     scheduled_mw = case.sum_by_bus(case.generators["bus"], case.generators["p_mw"])
     load_mw = case.sum_by_bus(case.loads["bus"], case.loads["p_mw"])
-    island, load_island = last.island, last.island[case.positions(case.loads["bus"])]
+    island = last.island
+    load_island = last.island[case.positions(case.loads["bus"])]
     scales = np.bincount(island, load_mw) > 0
     for _ in range(_MAX_BALANCINGS):
         # MW count as they arrive at the reference bus, so the change in losses is allowed for.

@@ -36,7 +36,8 @@ class _Spread(NamedTuple):
 
 def load_met(study: Study) -> LoadMet:
     """Between islands the step goes over the DC links, and each island's load flow takes its toll."""
-    solution, step_mw = study.solution, defaults("stamps")["step_mw"]
+    solution = study.solution
+    step_mw = defaults("stamps")["step_mw"]
     zones = sorted(study.nodes["zone"].unique())
     _refuse_too_large(len(zones), len(solution.v_pu))
     sources, sinks = _zone_spreads(study, injection=True), _zone_spreads(study, injection=False)
@@ -74,8 +75,11 @@ def _refuse_too_large(zone_count: int, bus_count: int) -> None:
 
 def _zone_spreads(study: Study, *, injection: bool) -> dict[str, _Spread]:
     """Over a zone's nodes of one side by their MW, in its largest island. If it has none, over the others."""
-    nodes, spreads = study.nodes, {}
-    wanted, island, mw = injects(nodes) == injection, nodes["island"].to_numpy(), nodes["mw"].to_numpy()
+    nodes = study.nodes
+    spreads = {}
+    wanted = injects(nodes) == injection
+    island = nodes["island"].to_numpy()
+    mw = nodes["mw"].to_numpy()
     for zone, in_zone in nodes.groupby("zone").indices.items():
         members = np.asarray(in_zone)
         members = members[wanted[members]] if wanted[members].any() else members

@@ -91,7 +91,8 @@ def _header_score(cells: list[str]) -> int:
 
 
 def _zone_columns(grid: Grid, label: int, zones: list[str]) -> dict[str, int]:
-    by_fold, places = {fold(zone): zone for zone in zones}, {}
+    by_fold = {fold(zone): zone for zone in zones}
+    places = {}
     for place, header in enumerate(grid.headers):
         zone = by_fold.get(fold(header))
         if place == label or (zone is None and not _holds_figures(grid, place)):

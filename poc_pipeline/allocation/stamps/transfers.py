@@ -61,7 +61,8 @@ class Transfers:
         for pair in np.flatnonzero(np.isnan(met_mw)):
             ends = sources[:, [pair]].toarray(), sinks[:, [pair]].toarray()
             (met_mw[pair],) = self._solve(*ends, own_jacobian=True)
-        reach, unsolved = self._base_slope.reach, np.isnan(met_mw)
+        reach = self._base_slope.reach
+        unsolved = np.isnan(met_mw)
         marginal_mw = self.step_mw * (sources.T @ reach) / (sinks.T @ reach)
         return np.where(unsolved, marginal_mw, met_mw), unsolved
 
@@ -70,12 +71,15 @@ class Transfers:
 
         A step is small beside a grid, so a whole batch can usually share the base case's factors.
         """
-        solution, slope = self.solution, self._base_slope
-        base_mva, count = solution.case.base_mva, sources.shape[1]
+        solution = self.solution
+        slope = self._base_slope
+        base_mva = solution.case.base_mva
+        count = sources.shape[1]
         v_pu, angle_rad = solution.v_pu[:, None], np.radians(solution.angle_deg)[:, None]
         mismatch = sources * (self.step_mw / base_mva) + 0j
         wanted = self._power(phasors(solution.v_pu, solution.angle_deg))[:, None] + mismatch
-        met_mw, active = np.zeros(count), np.arange(count)
+        met_mw = np.zeros(count)
+        active = np.arange(count)
         for _ in range(_MAX_ITERATIONS):
             residual = self._packed(mismatch)
             # Whatever would reach the reference bus goes to the sink.
@@ -109,7 +113,8 @@ class Transfers:
     def _packed(self, power: np.ndarray) -> np.ndarray:
         layout = self._layout
         packed = np.empty((layout.size + 1, power.shape[1]))
-        packed[layout.angle_index], packed[layout.magnitude_index] = power.real, power.imag
+        packed[layout.angle_index] = power.real
+        packed[layout.magnitude_index] = power.imag
         return packed[:-1]
 
     def _slope_at(self, voltage: np.ndarray) -> Slope:

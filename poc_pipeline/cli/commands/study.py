@@ -144,7 +144,8 @@ def _audit_up_to_buses(audit: Audit | None, bus_map: Path | None) -> float:
 
 
 def _summary(results: "Results", method: Method, seasons: bool) -> list[str]:
-    nodes, lines = results.allocations[method].nodes, results.allocations[method].lines
+    nodes = results.allocations[method].nodes
+    lines = results.allocations[method].lines
     loss_mw = (results.branches["p_from_mw"] + results.branches["p_to_mw"]).sum()
     summary = [
         f"{method.full_name}: Rs {indian_grouping(lines['cost_rs'].sum())} is shared among "

@@ -86,6 +86,7 @@ def _indices(node: ast.expr, size: int, names: dict[str, Any]) -> np.ndarray:
 
 
 def scalar(node: ast.expr, names: dict[str, Any]) -> float:
+    """The value of an expression that must come to one number."""
     value = np.asarray(evaluate(node, names))
     if value.size != 1:
         raise NotUnderstoodError

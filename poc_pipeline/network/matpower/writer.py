@@ -19,7 +19,8 @@ def matpower_text(case: Case) -> str:
     """Buses keep their numbers, and those without one get the next free. Line-end shunts move to the bus."""
     if case.loads[["current_mw", "current_mvar", "admittance_mw", "admittance_mvar"]].to_numpy().any():
         raise PocError(f"Case {case.name} has loads that vary with voltage. Write its solved case instead.")
-    number, equations = _numbers(case.buses["bus"]), Equations(case)
+    number = _numbers(case.buses["bus"])
+    equations = Equations(case)
     names = case.buses["name"].where((case.buses["name"] != "") | (number.astype(str) == case.buses["bus"]))
     parts = [
         f"function mpc = {re.sub('[^A-Za-z0-9]', '_', case.name).lstrip('_0123456789') or 'grid'}",
@@ -44,9 +45,13 @@ def _numbers(names: pd.Series) -> np.ndarray:
 
 
 def _bus_columns(equations: Equations, number: np.ndarray) -> list:
-    case, buses = equations.case, equations.case.buses
-    load, shunt = equations.load_mva(np.ones(len(buses))), equations.shunt_mva_with_line_ends()
-    kind, area, zone = case.buses["kind"].map(_BUS_TYPES), _numbers(buses["area"]), _numbers(buses["zone"])
+    case = equations.case
+    buses = equations.case.buses
+    load = equations.load_mva(np.ones(len(buses)))
+    shunt = equations.shunt_mva_with_line_ends()
+    kind = case.buses["kind"].map(_BUS_TYPES)
+    area = _numbers(buses["area"])
+    zone = _numbers(buses["zone"])
     state = buses["v_pu"], buses["angle_deg"]
     return [
         number,
@@ -65,7 +70,8 @@ def _bus_columns(equations: Equations, number: np.ndarray) -> list:
 
 
 def _gen_columns(equations: Equations, number: np.ndarray) -> list:
-    case, units = equations.case, equations.case.generators
+    case = equations.case
+    units = equations.case.generators
     at = case.positions(units["bus"])
     output = (units[name] for name in ("p_mw", "q_mvar", "q_max_mvar", "q_min_mvar"))
     limits = units["p_max_mw"].fillna(np.inf), np.minimum(units["p_mw"], 0)
@@ -81,17 +87,23 @@ def _gen_columns(equations: Equations, number: np.ndarray) -> list:
 
 
 def _branch_columns(equations: Equations, number: np.ndarray) -> list:
-    case, branches, impedance = equations.case, equations.case.branches, equations.impedance
-    ends, rating = (number[case.from_index], number[case.to_index]), branches["rating_mva"].fillna(0)
+    case = equations.case
+    branches = equations.case.branches
+    impedance = equations.impedance
+    ends = (number[case.from_index], number[case.to_index])
+    rating = branches["rating_mva"].fillna(0)
     tap = branches["tap_pu"].mask((branches["kind"] == "line") & (branches["tap_pu"] == 1), 0)
     series = impedance.real, impedance.imag, branches["b_pu"]
     return [*ends, *series, rating, 0, 0, tap, branches["shift_deg"], 1, -360, 360]
 
 
 def _dcline_columns(case: Case, number: np.ndarray) -> list:
-    links, v_pu = case.dc_links, case.buses["v_pu"].to_numpy()
+    links = case.dc_links
+    v_pu = case.buses["v_pu"].to_numpy()
     first, second = case.positions(links["from_bus"]), case.positions(links["to_bus"])
-    sent, q_from, q_to = links["p_from_mw"], -links["q_from_mvar"], -links["q_to_mvar"]
+    sent = links["p_from_mw"]
+    q_from = -links["q_from_mvar"]
+    q_to = -links["q_to_mvar"]
     flows = sent, -links["p_to_mw"], q_from, q_to, v_pu[first], v_pu[second]
     limits = sent, sent, q_from, q_from, q_to, q_to
     return [number[first], number[second], 1, *flows, *limits, sent + links["p_to_mw"], 0]

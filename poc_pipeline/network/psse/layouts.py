@@ -144,6 +144,7 @@ def field_named(name: str) -> Field:
 
 @cache
 def layout(line_kind: str, version: int) -> Layout:
+    """Of one kind of line, such as a bus or a winding, in a version."""
     by_version = _LAYOUTS[line_kind]
     names = by_version[max(first for first in by_version if first <= version)].split()
     fields = {position: field_named(name) for position, name in enumerate(names) if name.isupper()}

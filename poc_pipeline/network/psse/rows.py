@@ -76,6 +76,7 @@ class Rows:
 
 
 def bus_id(record: Record, end: str = "I") -> str:
+    """The bus at one end of a record, without the minus sign of a metered end."""
     return str(abs(record.get(end, 0)))
 
 

@@ -21,6 +21,7 @@ _EQUIPMENT = {
 
 
 def coordinates(raw: RawFile) -> dict[int, tuple[float, float]]:
+    """The latitude and longitude of each bus whose substation has them."""
     stations = (station for station in raw.records["substation"] if station.LATI or station.LONG)
     return {node.I: (station.LATI, station.LONG) for station in stations for node in station.parts[0].parts}
 

@@ -177,7 +177,8 @@ class _Transformer:
 
     def _star_voltage(self, legs: dict[int, complex]) -> complex:
         """From the stored voltages of the buses, since many programs leave VMSTAR and ANSTAR stale."""
-        current, admittance = 0j, 0j
+        current = 0j
+        admittance = 0j
         for winding, leg in legs.items():
             bus = self.raw.bus(self.record, _ENDS[winding])
             series = 1 / (leg or 1j * TIE_REACTANCE_PU)

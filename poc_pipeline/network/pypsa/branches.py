@@ -109,7 +109,8 @@ def transformer_table(files: NetworkFiles, transformers: Components) -> pd.DataF
     parallel = number("num_parallel", 1.0)
     s_nom = np.where(typed, kind["s_nom"], number("s_nom"))
     transformers.refuse(~(s_nom > 0), "its impedance is per unit of s_nom, so s_nom must be above 0.")
-    r, g = kind["vscr"] / 100, kind["pfe"] / 1000 / s_nom
+    r = kind["vscr"] / 100
+    g = kind["pfe"] / 1000 / s_nom
     z_typed = (r + 1j * np.sqrt((kind["vsc"] / 100) ** 2 - r**2)) / parallel
     y_typed = (g - 1j * np.sqrt(np.maximum((kind["i0"] / 100) ** 2 - g**2, 0))) * parallel
     z = np.where(typed, z_typed, number("r") + 1j * number("x")) * BASE_MVA / s_nom

@@ -34,7 +34,9 @@ def flow_difference_mw(solution: Solution) -> float:
             _, _, converged = island.pf(use_seed=True, x_tol=_TOLERANCE_MW)
             if not converged.all():
                 return np.inf
-    ours, lines, gaps = flows_without_end_shunts(solution), is_line(solution.case), [np.zeros(1)]
+    ours = flows_without_end_shunts(solution)
+    lines = is_line(solution.case)
+    gaps = [np.zeros(1)]
     for kind, rows in (("Line", lines), ("Transformer", ~lines)):
         for result in ("p0", "p1"):
             gaps.append(network.components[kind].dynamic[result].to_numpy()[0] - ours[result][rows])

@@ -11,7 +11,9 @@ from typing import Any
 def quiet_pypsa() -> Iterator[Any]:
     """The package. Its warnings and log lines are meant for its own users, so they are held back."""
     logger = logging.getLogger("pypsa")
-    level, root_handlers, root_level = logger.level, logging.root.handlers[:], logging.root.level
+    level = logger.level
+    root_handlers = logging.root.handlers[:]
+    root_level = logging.root.level
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import pypsa

@@ -27,7 +27,8 @@ class PypsaNetwork:
     def __init__(self, files: NetworkFiles) -> None:
         self._files = files
         self._gear = {kind: Components(files, kind) for kind in COMPONENTS}
-        buses, lines = self._gear["buses"], self._gear["lines"]
+        buses = self._gear["buses"]
+        lines = self._gear["lines"]
         if not len(buses):
             raise InputError(files.name, None, "it has no buses, so it is not a PyPSA network.")
         self.labels, self.weights, self._periods = read_timeline(files)
@@ -79,7 +80,8 @@ class PypsaNetwork:
 
     def load_mw(self, snapshot: int) -> float:
         """All that the case of this snapshot counts as load."""
-        loads, links = self._gear["loads"], self._gear["links"]
+        loads = self._gear["loads"]
+        links = self._gear["links"]
         period = self._periods[snapshot]
         taken_mw = -loads.number("sign", -1.0) * loads.at("p_set", snapshot)
         total_mw = taken_mw[loads.active(period) & self._is_electric(loads.text("bus"))].sum()
@@ -116,7 +118,8 @@ class PypsaNetwork:
         return assemble(self._files.name, BASE_MVA, tables, [*self._files.notes, *notes, *self._notes])
 
     def _branches_at(self, snapshot: int) -> pd.DataFrame:
-        lines, transformers = self._gear["lines"], self._gear["transformers"]
+        lines = self._gear["lines"]
+        transformers = self._gear["transformers"]
         table = self._branches
         active = np.concatenate([gear.active(self._periods[snapshot]) for gear in (lines, transformers)])
         shift_deg = table["shift_deg"].to_numpy(copy=True)
@@ -133,7 +136,8 @@ class PypsaNetwork:
         return np.where(has_range, transformers.varying("phase_shift_opt", snapshot, 0.0), set_deg)
 
     def _buses(self, snapshot: int, units: pd.DataFrame) -> pd.DataFrame:
-        buses, shunts = self._gear["buses"], self._gear["shunt_impedances"]
+        buses = self._gear["buses"]
+        shunts = self._gear["shunt_impedances"]
         at = buses.names.get_indexer(shunts.text("bus"))
         shunts.refuse(at < 0, "its bus is not among the buses.")
         scale = shunts.active(None) * self._base_kv.to_numpy()[at] ** 2

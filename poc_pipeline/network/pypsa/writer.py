@@ -64,7 +64,8 @@ def _base_kv(case: Case) -> np.ndarray:
 
 
 def _add_buses(network: Any, case: Case, solution: Solution) -> None:
-    buses, base_kv = case.buses, _base_kv(case)
+    buses = case.buses
+    base_kv = _base_kv(case)
     _add(
         network,
         "Bus",
@@ -91,7 +92,8 @@ def _add_buses(network: Any, case: Case, solution: Solution) -> None:
 
 def is_line(case: Case) -> np.ndarray:
     """Which branches PyPSA can hold as lines. The rest are transformers."""
-    branches, base_kv = case.branches, _base_kv(case)
+    branches = case.branches
+    base_kv = _base_kv(case)
     plain = (
         branches["kind"].isin(["line", "switch"]) & (branches["tap_pu"] == 1) & (branches["shift_deg"] == 0)
     )
@@ -100,7 +102,8 @@ def is_line(case: Case) -> np.ndarray:
 
 def flows_without_end_shunts(solution: Solution) -> dict[str, np.ndarray]:
     """Each branch's flows as PyPSA sees them, by its names."""
-    case, flows = solution.case, {}
+    case = solution.case
+    flows = {}
     for port, end, at in ((0, "from", case.from_index), (1, "to", case.to_index)):
         scale = solution.v_pu[at] ** 2 * case.base_mva
         flows[f"p{port}"] = getattr(solution, f"p_{end}_mw") - case.branches[f"g_{end}_pu"].to_numpy() * scale
@@ -111,7 +114,9 @@ def flows_without_end_shunts(solution: Solution) -> dict[str, np.ndarray]:
 
 
 def _add_branches(network: Any, case: Case, solution: Solution) -> None:
-    branches, impedance, lines = case.branches, solution.equations.impedance, is_line(case)
+    branches = case.branches
+    impedance = solution.equations.impedance
+    lines = is_line(case)
     by_ends = branches["from_bus"] + "-" + branches["to_bus"] + ":" + branches["circuit"]
     names = _unique(branches["name"].where(branches["name"] != "", by_ends))
     # A line is in ohms, and a transformer in per unit of its rating.

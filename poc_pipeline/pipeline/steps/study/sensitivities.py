@@ -120,7 +120,8 @@ def nodal_sensitivities(build: Build) -> Frames:
     """What one more MW at each node does to the losses, and so each node's share of them."""
     from poc_pipeline.allocation import hybrid
 
-    results, gap_mw = [], 0.0
+    results = []
+    gap_mw = 0.0
     for scenario, solution, trace in _traces(build.table):
         nodes = hybrid.nodal_sensitivities(solution, trace)
         gap_mw = max(gap_mw, abs(nodes["loss_mw"].sum() - solution.loss_mw))
@@ -156,7 +157,9 @@ def bus_zones(build: Build) -> Frames:
 
 
 def zones_of(build: Build, solution: Solution, parties: Parties) -> pd.DataFrame:
-    buses, bus_map = solution.case.buses, checked_bus_map(build.register(BUS_MAP), parties)
+    """The zone, region and place of each side of each bus. An unmapped node is an error."""
+    buses = solution.case.buses
+    bus_map = checked_bus_map(build.register(BUS_MAP), parties)
     mapping = map_buses(buses, bus_map, ("zone", "dic", "region"))
     file = bus_map["source_file"].iloc[0] if len(bus_map) else "inputs/registers/bus_map.csv"
     refuse_unmapped(mapping.table, mapping.unmapped, nodes_of(find_agents(solution)), file)
@@ -178,7 +181,8 @@ class Traced(NamedTuple):
 
 
 def traced_scenarios(read: Reader) -> Iterator[Traced]:
-    nodes, zones = read(SENSITIVITIES.name), read("bus_zones")
+    nodes = read(SENSITIVITIES.name)
+    zones = read("bus_zones")
     for scenario, solution, trace in _traces(read):
         yield Traced(scenario, solution, trace, placed(scenario.rows(nodes), scenario.rows(zones)))
 
@@ -186,6 +190,7 @@ def traced_scenarios(read: Reader) -> Iterator[Traced]:
 def _traces(read: Reader) -> Iterator[tuple[Scenario, Solution, "Trace"]]:
     from poc_pipeline.allocation.tracing import Trace
 
-    agents, supply = read(AGENTS.name)[AGENTS.columns], read(SUPPLY.name)
+    agents = read(AGENTS.name)[AGENTS.columns]
+    supply = read(SUPPLY.name)
     for scenario, solution in QUARTERLY.solutions(read):
         yield scenario, solution, Trace(scenario.rows(agents), scenario.rows(supply))
