@@ -12,7 +12,8 @@ from timing import call, matpower_file
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.notes import is_warning
+from poc_pipeline.network.plausibility import solution_notes
 from poc_pipeline.network.read import read_case
 from poc_pipeline.sources import read_sources
 
@@ -29,7 +30,7 @@ def reaches_the_same(file):
     print(
         f"{file.name:<40}{len(case.buses):>7,} buses {processor_s:6.2f} s CPU, flows within {gap_mw:.0e} MW"
     )
-    for note in solution_warnings(stored):
+    for note in filter(is_warning, solution_notes(stored)):
         print(f"    {note}")
     return gap_mw < SAME_MW
 

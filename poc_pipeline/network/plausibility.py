@@ -19,6 +19,7 @@ IMBALANCE_MW = 500.0
 OVERLOAD_SHARE = 0.01
 _NEGLIGIBLE_MW = 0.01
 _LEAST_CIRCULATING_MVAR = 1000.0
+_AT_LIMIT_MVAR = 1.0
 _SAME_VOLTAGE_PU = 1e-3
 
 
@@ -29,10 +30,27 @@ def branch_angles_deg(equations: Equations, state: State) -> np.ndarray:
     return np.abs(np.angle(across, deg=True))
 
 
-def solution_warnings(solution: Solution) -> list[str]:
-    """Notes on all that should be looked into before anyone is charged on this solution."""
+def solution_notes(solution: Solution) -> list[str]:
+    """What should be looked into before anyone is charged on this solution. Most are warnings."""
     checks = (_imbalances, _wide_angles, _extreme_voltages, _circulating_mvar, _overruled_set_points)
-    return [warning(text) for check in checks for text in check(solution)]
+    return [*(warning(text) for check in checks for text in check(solution)), *_passed_limits(solution)]
+
+
+def _passed_limits(solution: Solution) -> list[str]:
+    """No warning, since reactive limits are off by choice, and most published solutions pass some."""
+    case = solution.case
+    units = case.generators
+    low, high = (case.sum_by_bus(units["bus"], units[limit]) for limit in ("q_min_mvar", "q_max_mvar"))
+    excess_mvar = np.maximum(low - solution.generation_mvar, solution.generation_mvar - high)
+    excess_mvar[solution.reference] = 0
+    passed = _worst_first(np.where(solution.holds_voltage, excess_mvar, 0), _AT_LIMIT_MVAR)
+    if not len(passed):
+        return []
+    buses = listing(list(case.buses["bus"].iloc[passed]), 5)
+    return [
+        f"Reactive limits are off, and the units at bus {buses} pass theirs. "
+        "To keep to them, use --reactive-limits, or study.reactive_limits in a data root."
+    ]
 
 
 def _imbalances(solution: Solution) -> list[str]:

@@ -13,7 +13,7 @@ from poc_pipeline.errors import listing
 from poc_pipeline.network.assemble import keep_buses
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.plausibility import solution_notes
 from poc_pipeline.network.read import Snapshot
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import buses_from, truncate
@@ -65,10 +65,10 @@ class Preparer:
         self._matched: tuple[Case, Places, Costs] | None = None
 
     def prepare(self, case: Case) -> Prepared:
-        solution, warnings = self._solve(case)
+        solution, on_solution = self._solve(case)
         places, costs = self._match(solution.case)
         study = Study(solution, costs.branch_rs, places.table, self.setting.options, costs.link_rs)
-        notes = [*solution.case.notes, *warnings, *costs.notes, *places.notes]
+        notes = [*solution.case.notes, *on_solution, *costs.notes, *places.notes]
         findings = {}
         if len(costs.unmatched):
             findings["unmatched_costs"] = costs.unmatched.drop(columns="source_file")
@@ -87,12 +87,12 @@ class Preparer:
         return costs if self.setting.shares_link_costs else without_links(costs)
 
     def _solve(self, case: Case) -> tuple[Solution, list[str]]:
-        """The solution to study, and the warnings on the whole grid's."""
+        """The solution to study, and the notes on the whole grid's."""
         whole = solve_load_flow(case, reactive_limits=self.setting.reactive_limits, start=self._last)
         self._last = whole
         min_kv = self.setting.truncate_kv
         studied = whole if min_kv is None else solve_load_flow(truncate(whole, min_kv))
-        return studied, solution_warnings(whole)
+        return studied, solution_notes(whole)
 
     def _match(self, case: Case) -> tuple[Places, Costs]:
         if self._matched is None or not _same_grid(self._matched[0], case):

@@ -16,7 +16,7 @@ import numpy as np
 
 from poc_pipeline.errors import PocError
 from poc_pipeline.network.load_flow import solve_load_flow
-from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.plausibility import solution_notes
 from poc_pipeline.network.read import read_case
 from poc_pipeline.sources import Source
 from poc_pipeline_tests.network.raw_files import CASES, EVERY_KIND, raw_text, rawx_text
@@ -77,7 +77,7 @@ def outcome(name, seed):
     except PocError:
         return "refused"
     assert np.isfinite(solution.branch_table().iloc[:, 3:]).all(axis=None)
-    solution_warnings(solution)
+    solution_notes(solution)
     return "solved"
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.notes import warnings_among
-from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.plausibility import solution_notes
 from poc_pipeline.network.read import read_case, read_snapshots
 from poc_pipeline.sources import read_sources
 from poc_pipeline_tests.network.grids import assert_same_flows, sent_mw
@@ -19,7 +19,7 @@ def solved(name):
 
 
 def warnings_of(solution):
-    return "\n".join(warnings_among([*solution.case.notes, *solution_warnings(solution)]))
+    return "\n".join(warnings_among([*solution.case.notes, *solution_notes(solution)]))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.notes import warnings_among
-from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.plausibility import solution_notes
 from poc_pipeline.network.read import read_case
 from poc_pipeline_tests.network.grids import read_text, small_case, solved
 from poc_pipeline_tests.network.raw_files import CASES, read_raw
@@ -23,7 +23,7 @@ def said(notes):
 
 
 def of_solution(*tables, **more):
-    return said(solution_warnings(solve_load_flow(small_case(*tables, **more))))
+    return said(solution_notes(solve_load_flow(small_case(*tables, **more))))
 
 
 def edited(name, old, new):
@@ -36,7 +36,7 @@ def edited(name, old, new):
     "name", ["case9", "case14", "case24_ieee_rts", "case118", "case300", "case1354pegase"]
 )
 def test_public_cases_get_no_warning(name):
-    assert said([*solved(name).case.notes, *solution_warnings(solved(name))]) == ""
+    assert said([*solved(name).case.notes, *solution_notes(solved(name))]) == ""
 
 
 @pytest.mark.parametrize(
@@ -80,6 +80,15 @@ def test_set_points_that_fight_are_named(x_pu, words):
     assert words in of_solution(buses, [LINE | {"x_pu": x_pu}], [{"bus": bus, "p_mw": 0} for bus in (1, 2)])
 
 
+def test_a_note_names_units_that_pass_limits_which_are_off():
+    buses = [SLACK, {"bus": 2, "kind": "pv"}]
+    units = [{"bus": 1, "p_mw": 0}, {"bus": 2, "p_mw": 0, "q_max_mvar": 30}]
+    case = small_case(buses, [LINE], units, [{"bus": 2, "p_mw": 0, "q_mvar": 50}])
+    (note,) = solution_notes(solve_load_flow(case))
+    assert note.startswith("Reactive limits are off, and the units at bus 2 pass")
+    assert solution_notes(solve_load_flow(case, reactive_limits=True)) == []
+
+
 def test_a_stored_root_at_a_low_voltage_gives_way_to_the_high_one():
     # With 4.5 pu over 0.1 pu, V² = (1 ± √(1 − 4 × 0.45²)) / 2.
     case = small_case([SLACK, {"bus": 2}], [LINE | {"x_pu": 0.1}], loads=[{"bus": 2, "p_mw": 450}])
@@ -97,7 +106,7 @@ def test_a_stored_root_at_a_low_voltage_gives_way_to_the_high_one():
         ({"transformer": ["1,2,0,'2'", "0,0.1", "1,0,0,0,0,0,1,2", "1"]}, "(COD) stay"),
         ({"switched": ["2,1,0,1,1.05,0.95,0,100,' ',10"]}, "(MODSW) stay at BINIT, at bus 2"),
         ({"area": ["7,1,250,10"]}, "(PDES) is not enforced, for area 7"),
-        ({"dc": ["'L',1,10,50,500", f"1,{BRIDGE},2", f"2,{BRIDGE}"]}, "IC and IF, at bus 1"),
+        ({"dc": ["'L',1,10,50,500", f"1,{BRIDGE},2", f"2,{BRIDGE}"]}, "stored voltage and tap, at bus 1, 2"),
         ({"dc": ["'L',1,10,50,500", f"1,{BRIDGE},0,0,0,'1',9", f"2,{BRIDGE}"]}, "converter at bus 1 are an"),
         ({"vsc": ["'V',1,10", "1,0,2,5,0.9", "2,1,1,300,1.0"]}, '"V" has one converter in service'),
         ({"motor": ["2,'M',1,1,2,1,1,1,1,2,12,0,2,10"]}, '"M" at bus 2 are an estimate'),

@@ -42,10 +42,10 @@ def _read(path: Path, snapshot: str | None) -> "Case":
 
 def _solve(case: "Case", reactive_limits: bool) -> "Solution":
     from poc_pipeline.network.load_flow import solve_load_flow
-    from poc_pipeline.network.plausibility import solution_warnings
+    from poc_pipeline.network.plausibility import solution_notes
 
     solution = solve_load_flow(case, reactive_limits=reactive_limits)
-    for text in solution_warnings(solution):
+    for text in solution_notes(solution):
         note(text)
     return solution
 

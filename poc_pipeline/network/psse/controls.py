@@ -64,6 +64,7 @@ def idle_control_warnings(raw: RawFile) -> list[str]:
     devices = [device for device in records["facts device"] if device.MODE]
     converters = [end for link in records["vsc dc line"] if link.INSERVICE for end in link.parts]
     bridges = [end for link in records["two-terminal dc"] if link.MDC for end in link.parts]
+    bridges += [end for line in records["multi-terminal dc"] if line.MDC for end in line.parts[0].parts]
     regulators = (units, "IREG"), (converters, "VSREG"), (devices, "FCREG")
     idle = {
         "Gear that regulates another bus (IREG, VSREG, FCREG) holds its own instead, at bus": [
@@ -83,9 +84,7 @@ def idle_control_warnings(raw: RawFile) -> list[str]:
         "Switched shunts (MODSW) stay at BINIT, at bus": [
             shunt for shunt in raw.running("switched shunt") if shunt.MODSW
         ],
-        "Converters use their own bus and tap, and not those of IC and IF, at bus": [
-            bridge for bridge in bridges if bridge.ICR or bridge.IFR
-        ],
+        "A converter's MVAr are fixed at those of its own stored voltage and tap, at bus": bridges,
         "The interchange (PDES) is not enforced, for area": [
             area for area in records["area"] if area.ISW and area.PDES
         ],

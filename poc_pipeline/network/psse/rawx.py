@@ -15,9 +15,7 @@ from poc_pipeline.sources import Source
 _VERSIONS = (35, 36)
 _ENDS = "ibus:I jbus:J ckt"
 _BRIDGE = "angmx angmn rc xc ebas tr tap tpmx:TMX tpmn:TMN"
-_CONVERTER = (
-    "ip#:I nb#:BRIDGES anmx#:ANGMX anmn#:ANGMN rc# xc# ebas# tr# tap# tmx# tmn# ic#:ICR if#:IFR xcap#"
-)
+_CONVERTER = "ip#:I nb#:BRIDGES anmx#:ANGMX anmn#:ANGMN rc# xc# ebas# tr# tap# tmx# tmn# xcap#"
 _VSC = "ibus#:I type# mode# dcset# acset# aloss# bloss# minloss# maxq# minq# vsreg#"
 _WINDING = "windv# nomv# ang# wdg#rate1:RATEA cod# tab#"
 _IMPEDANCE_12 = "r1_2:R12 x1_2:X12 sbase1_2:SBASE12"
@@ -61,7 +59,7 @@ _TABLES = {
     "area": _Table("iarea:I isw pdes", "ptol|arname", "area"),
     "twotermdc": _Table(
         "name mdc rdc setvl vschd vcmod rcomp delti",
-        "dcvmin|cccitmx|cccacc|(stp|nd|it|id)[ri]",
+        "dcvmin|cccitmx|cccacc|(stp|nd|ic|if|it|id)[ri]",
         "two-terminal dc",
     ),
     "vscdc": _Table("name mdc:INSERVICE rdc", "(smax|imax|pwf|nreg|rmpct)[12]", "vsc dc line"),

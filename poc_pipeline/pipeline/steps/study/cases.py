@@ -8,7 +8,7 @@ from poc_pipeline.network.bus_map import map_buses
 from poc_pipeline.network.case import Case
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.notes import warnings_among
-from poc_pipeline.network.plausibility import solution_warnings
+from poc_pipeline.network.plausibility import solution_notes
 from poc_pipeline.network.read import read_case
 from poc_pipeline.network.solution import Solution
 from poc_pipeline.network.truncation import truncate
@@ -114,16 +114,16 @@ def _cases(build: Build, tables: StudyTables, *, scale: bool) -> Frames:
     for name, weight in _weights(build, files).items():
         case = read_case(files[name])
         solution = _solved(build, case)
-        notes = [*case.notes, *solution_warnings(solution)]
+        notes = [*case.notes, *solution_notes(solution)]
         if scale:
             solution, missed = _scaled(build, solution)
             case = solution.case
             misses += missed
-            notes += solution_warnings(solution)
+            notes += solution_notes(solution)
         warnings += [f"{name}: {text}" for text in warnings_among(notes)]
         if min_kv := build.parameter("study.truncate_below_kv"):
             case = truncate(solution, min_kv)
-        for note in (f"{len(case.buses):,} buses and {len(case.branches):,} branches.", *case.notes):
+        for note in (f"{len(case.buses):,} buses and {len(case.branches):,} branches.", *notes, *case.notes):
             build.note(f"{name}: {note}")
         scenario = Scenario(name, weight, case)
         file = PurePosixPath(files[name][0].name)
