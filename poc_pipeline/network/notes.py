@@ -14,6 +14,12 @@ def is_warning(note: str) -> bool:
     return note.startswith(_WARNING)
 
 
+def qualified(where: str, note: str) -> str:
+    """A note that holds only somewhere, such as "In snapshot noon". A warning stays one."""
+    text = f"{where}: {note.removeprefix(_WARNING)}"
+    return warning(text) if is_warning(note) else text
+
+
 def warnings_among(notes: Iterable[str]) -> list[str]:
     """The text of each distinct warning."""
     return [note.removeprefix(_WARNING) for note in dict.fromkeys(notes) if is_warning(note)]

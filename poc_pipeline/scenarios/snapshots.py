@@ -17,6 +17,7 @@ from poc_pipeline.allocation.sharing import BRANCH_KEY, IDLE_MW, Allocation
 from poc_pipeline.allocation.study import Study
 from poc_pipeline.allocation.tracing import Trace
 from poc_pipeline.errors import PocError, listing
+from poc_pipeline.network.notes import qualified
 from poc_pipeline.network.read import Snapshot
 from poc_pipeline.scenarios.caps import Cap, apply_caps, with_known_zones
 from poc_pipeline.scenarios.setting import Prepared, Preparer, Setting, part_time_rows
@@ -204,7 +205,7 @@ class _Gathered:
     def results(self) -> Results:
         assert self._heaviest is not None
         notes = [
-            note if len(labels) == self._count else f"In snapshot {listing(labels, 3)}: {note}"
+            note if len(labels) == self._count else qualified(f"In snapshot {listing(labels, 3)}", note)
             for note, labels in self._notes.items()
         ]
         means = {method: mean for method, mean in self._allocations.items() if method not in self.failures}

@@ -15,6 +15,7 @@ from poc_pipeline.allocation.study import Study
 from poc_pipeline.errors import listing
 from poc_pipeline.money import indian_grouping
 from poc_pipeline.network.case import Case
+from poc_pipeline.network.notes import qualified
 from poc_pipeline.rates.slabs import place_in_slabs
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL
 from poc_pipeline.scenarios.edits import Edited, Edits, edit_case
@@ -46,7 +47,7 @@ def what_if(
     old_zones, new_zones = (_slabbed(each.nodes, slab_count) for each in (before, after))
     newcomers = _newcomers(edited, after.nodes, new_zones)
     notes = [*old.notes, *before.notes]
-    notes += [f"After the change: {note}" for note in (*new.notes, *after.notes) if note not in notes]
+    notes += [qualified("After the change", note) for note in (*new.notes, *after.notes) if note not in notes]
     notes += [
         *cost_notes,
         *_balance_notes(old.study, new.study, newcomers, spread_balance),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from poc_pipeline.cli.commands import study
 from poc_pipeline.network.load_flow import solve_load_flow
 from poc_pipeline.network.notes import warnings_among
 from poc_pipeline.network.plausibility import solution_notes
@@ -10,7 +11,7 @@ from poc_pipeline.network.read import read_case, read_snapshots
 from poc_pipeline.sources import read_sources
 from poc_pipeline_tests.network.grids import assert_same_flows, sent_mw
 from poc_pipeline_tests.network.raw_files import CASES
-from poc_pipeline_tests.scenarios.files import Results
+from poc_pipeline_tests.scenarios.files import Results, write
 from poc_pipeline_tests.support import poc, shared
 
 
@@ -145,6 +146,16 @@ def test_warnings_reach_the_commands(tmp_path, name, words):
     assert f"Warning: {words}" in poc("case", "check", CASES / name).err
     assert f"Warning: {words}" in Results("study", CASES / name, tmp_path, "--audit", "none").notes
     assert f"Warning: {words}" in (tmp_path / "notes.txt").read_text(encoding="utf-8")
+
+
+def test_of_many_notes_the_warnings_are_printed_first_and_all_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(study, "MAX_PRINTED_NOTES", 1)
+    for name in ("idle-branch.raw", "unbalanced.m"):
+        write(tmp_path / "cases" / name, (CASES / name).read_text(encoding="utf-8"))
+    printed = Results("study", tmp_path / "cases", tmp_path / "out", "--audit", "none").notes
+    assert "Warning: In snapshot unbalanced: Reference bus 1" in printed
+    assert "bus 99" not in printed
+    assert "bus 99" in (tmp_path / "out/notes.txt").read_text(encoding="utf-8")
 
 
 def test_public_rawx_files():

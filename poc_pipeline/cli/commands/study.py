@@ -64,6 +64,7 @@ class Audit(StrEnum):
     NONE = "none"
 
 
+MAX_PRINTED_NOTES = 30
 # On a larger case the audit tables run to tens of megabytes, which is worth it once the zones are real.
 AUDIT_UNASKED_UP_TO_BUSES = 5_000
 AuditTables = Annotated[
@@ -128,13 +129,23 @@ def study(
         band = suggest_zones * unit_rs_per_mw
         tables["suggested_zones"] = suggested_zones(results.study, tables["nodes"], band, within_zones)
 
-    notes = [*results.notes, *_summary(results, method, seasons)]
+    summary = _summary(results, method, seasons)
     if audit is None and results.trace is None:
-        notes.append("On a case this large, the audit tables need --bus-map or --audit short.")
-    note("\n".join(notes))
-    shared.write_results(out, tables, notes)
+        summary.append("On a case this large, the audit tables need --bus-map or --audit short.")
+    note("\n".join([*_abridged(results.notes), *summary]))
+    shared.write_results(out, tables, [*results.notes, *summary])
     shown = "scenario_rates" if seasons else "snapshot_spread" if results.snapshot_count > 1 else "zones"
     print_table(tables[shown].drop(columns=["paying_mw", "unused_rs"], errors="ignore"))
+
+
+def _abridged(notes: list[str]) -> list[str]:
+    """A month of snapshots can give thousands of notes. Warnings are the last to be cut."""
+    from poc_pipeline.network.notes import is_warning
+
+    if len(notes) <= MAX_PRINTED_NOTES:
+        return notes
+    shown = sorted(notes, key=is_warning, reverse=True)[:MAX_PRINTED_NOTES]
+    return [*shown, f"These are {len(shown)} of {len(notes):,} notes. notes.txt has them all."]
 
 
 def _audit_up_to_buses(audit: Audit | None, bus_map: Path | None) -> float:
