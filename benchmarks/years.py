@@ -52,8 +52,6 @@ def grow(path, month_count):
 def measure(path, month_count):
     year, month = divmod(FIRST_MONTH.year * 12 + month_count - 1, 12)
     last = f"{year}-{month + 1:02}"
-    # As on any day but the first, Dagster's databases exist already, and the inputs' hashes are known.
-    process(*POC, "run", "month", last, "--upto", "monthly_case", "--data", path)
     for pointer in path.glob(f"store/current/*/{last}-01"):
         pointer.unlink()
     commands = [("run", "month", last), ("status",), ("explain", "Plains", last), ("verify", "--since", last)]
