@@ -11,7 +11,10 @@ from datetime import date
 import pytest
 
 from poc_pipeline.periods import Cadence
+from poc_pipeline.pipeline.build import unwatched
 from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.refresh import Refresher
+from poc_pipeline.pipeline.status import survey
 from poc_pipeline_tests.audit.roots import PLAINS
 from poc_pipeline_tests.browser import chromium_tab
 from poc_pipeline_tests.orchestration.processes import (
@@ -130,6 +133,12 @@ def root(june_and_july, tmp_path):
     for cadence, key in [(Cadence.WEEK, WEEK), (Cadence.MONTH, JUNE), (Cadence.MONTH, JULY)]:
         for step in catalog().of_cadence(cadence):
             root.root.store.pointer_path(step.name, date.fromisoformat(key)).unlink()
+    # Later weeks' findings compared themselves with that week.
+    for result in survey(root.root, catalog()):
+        if result.state == "stale":
+            Refresher(root.root, catalog(), "test", unwatched).run(
+                catalog().steps[result.asset], result.period, keep_fresh=True
+            )
     return root
 
 
@@ -138,6 +147,9 @@ def test_a_month_is_declared_issued_corrected_and_audited_in_a_browser(root, jun
     store, monday = root.root.store, date.fromisoformat(WEEK)
     with chromium_tab(1500, 950) as tab, serving(root.path) as ui:
         operator = Operator(ui, tab.page)
+
+        # Held back, so that stale results stay long enough to be seen.
+        operator.switch("stale_drafts", "STOPPED")
 
         # Files arrive, and the week is declared.
         root.write_week(monday)
@@ -160,8 +172,7 @@ def test_a_month_is_declared_issued_corrected_and_audited_in_a_browser(root, jun
         issued = hashes(root.path)["bills", JUNE]
         assert root.lines("correction", JULY).empty
 
-        # A meter file is corrected. With the refreshing held back, the stale results show.
-        operator.switch("stale_drafts", "STOPPED")
+        # A meter file is corrected. The stale results show.
         root.write_week(monday, plains_first_wh=25)
         operator.waits_for_runs_of("meter_files", 2)
         operator.waits_for_state("bills", JULY, "Stale: ")
@@ -170,8 +181,9 @@ def test_a_month_is_declared_issued_corrected_and_audited_in_a_browser(root, jun
         # They refresh, and the correction appears in July's bill. June's stands.
         operator.switch("stale_drafts", "RUNNING")
         operator.waits_for_runs_of("stale_drafts", 1)
-        operator.open_partition("bills", JULY)
-        assert "Stale: " not in tab.page.inner_text("body")
+        eventually(
+            lambda: operator.open_partition("bills", JULY) or "Stale: " not in tab.page.inner_text("body")
+        )
         (correction,) = root.lines("correction", JULY).query("dic == @PLAINS").itertuples()
         assert correction.description in operator.invoice(JULY, PLAINS)
         assert hashes(root.path)["bills", JUNE] == issued
