@@ -55,6 +55,8 @@ def environment(root: DataRoot, home: Path | None = None) -> dict[str, str]:
         "DAGSTER_HOME": str(home or root.dagster_home),
         # The web server starts its uploader whatever dagster.yaml says, and only this stops it.
         "DAGSTER_DISABLE_TELEMETRY": "1",
+        # After a change, a tick judges every result. Ten years on a slow disk could pass the usual 60.
+        "DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": "600",
     }
 
 

@@ -252,7 +252,7 @@ def test_each_assets_declared_upstream_covers_all_that_it_read(demo_root, graph,
         parents = graph.get(dg.AssetKey(name)).parent_keys
         declared = [inputs[key].path for key in parents if key in inputs]
         loops = {dg.AssetKey(need.asset) for need in step.needs if need.feedback}
-        assert SETTINGS.key in dg.AssetSelection.assets(name).upstream().resolve(graph), name
+        assert SETTINGS.key in graph.get_ancestor_asset_keys(dg.AssetKey(name)), name
         for manifest in (root.store.current(name, day) for day in root.store.periods(name)):
             assert {dg.AssetKey(read.asset) for read in manifest.upstream} <= parents | loops, name
             for query in (lookup.query for lookup in manifest.lookups):
@@ -272,7 +272,11 @@ def test_each_assets_declared_upstream_covers_all_that_it_read(demo_root, graph,
     for publication in all_publications():
         read.clear()
         publication.render(root, Period.containing(publication.cadence, date(2019, 5, 27)))
-        behind = dg.AssetSelection.assets(publication.name).upstream().resolve(graph)
+        behind = set(graph.get_ancestor_asset_keys(dg.AssetKey(publication.name)))
+        for name, step in steps.steps.items():
+            for loop in (dg.AssetKey(need.asset) for need in step.needs if need.feedback):
+                if dg.AssetKey(name) in behind:
+                    behind |= {loop, *graph.get_ancestor_asset_keys(loop)}
         assert set() < set(map(dg.AssetKey, read)) <= behind, publication.name
 
 

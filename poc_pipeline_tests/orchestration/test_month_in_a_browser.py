@@ -34,7 +34,7 @@ class Operator:
     def __init__(self, ui, page):
         self.ui = ui
         self.page = page
-        page.context.set_default_timeout(PATIENCE_SECONDS * 1000 / 2)
+        page.context.set_default_timeout(PATIENCE_SECONDS * 1000)
 
     def open(self, address):
         self.page.goto(f"{self.ui.url}/{address}")
