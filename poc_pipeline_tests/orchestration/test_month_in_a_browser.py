@@ -112,7 +112,7 @@ class Operator:
         """From the bills' partition, by clicking."""
         self.open_partition("bills", month)
         documents = self.follow("/reports/months/")
-        for link in documents.get_by_role("link", name=re.compile(r"^invoices/.*\.html")).all():
+        for link in documents.get_by_role("link", name="invoices/").all():
             link.click()
             if dic in documents.inner_text("header"):
                 self.picture(f"invoice-{month}", documents)
@@ -184,8 +184,10 @@ def test_a_month_is_declared_issued_corrected_and_audited_in_a_browser(root, jun
         eventually(
             lambda: operator.open_partition("bills", JULY) or "Stale: " not in tab.page.inner_text("body")
         )
-        (correction,) = root.lines("correction", JULY).query("dic == @PLAINS").itertuples()
-        assert correction.description in operator.invoice(JULY, PLAINS)
+        corrections = root.lines("correction", JULY).query("dic == @PLAINS")
+        assert corrections["amount_paise"].sum() > 0
+        invoice = operator.invoice(JULY, PLAINS)
+        assert all(description in invoice for description in corrections["description"])
         assert hashes(root.path)["bills", JUNE] == issued
 
         # An auditor clicks from June's bills to the invoice, and to the meter file as it was billed.
