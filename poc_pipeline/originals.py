@@ -14,7 +14,8 @@ _read: dict[tuple[int, int], Path] | None = None
 def guarding_originals() -> Iterator[None]:
     """For the length of one command. Outside it nothing is remembered, so a server's memory cannot grow."""
     global _read
-    before, _read = _read, {}
+    before = _read
+    _read = {}
     try:
         yield
     finally:

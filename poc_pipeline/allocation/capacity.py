@@ -12,7 +12,8 @@ def capacities(case: Case) -> pd.DataFrame:
     branches = case.branches
     typical = defaults("typical_line")
     kv = case.buses["base_kv"].where(case.buses["base_kv"] > 0).to_numpy()
-    from_kv, to_kv = kv[case.from_index], kv[case.to_index]
+    from_kv = kv[case.from_index]
+    to_kv = kv[case.to_index]
     is_line = (branches["kind"] == "line") & ~(np.abs(from_kv - to_kv) > 0) & (branches["x_pu"] > 0)
     x_pu = branches["x_pu"].where(is_line)
     b_pu = branches["b_pu"].where(branches["b_pu"] > 0)

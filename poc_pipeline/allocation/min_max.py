@@ -34,7 +34,8 @@ def allocate(study: Study) -> Allocation:
 
 def fairest_rates(rates: np.ndarray, mw: np.ndarray, band: float) -> np.ndarray:
     """Each rate as near to one common level as its band allows, at the level that keeps the total."""
-    lowest, highest = rates * (1 - band), rates * (1 + band)
+    lowest = rates * (1 - band)
+    highest = rates * (1 + band)
 
     def total_at(level: float) -> float:
         return float(mw @ np.clip(level, lowest, highest))

@@ -51,7 +51,8 @@ def slack_of(agents: pd.DataFrame, at: np.ndarray, bus_count: int, supply: pd.Da
     entries = [(agents["mw"].to_numpy(), at, pool + is_injection)]
     if supply is not None:
         mw = supply["supplied_mw"].to_numpy()
-        injection, withdrawal = supply["injection_agent"].to_numpy(), supply["withdrawal_agent"].to_numpy()
+        injection = supply["injection_agent"].to_numpy()
+        withdrawal = supply["withdrawal_agent"].to_numpy()
         entries += [(mw, at[withdrawal], injection), (mw, at[injection], withdrawal)]
         column[injection] = injection
         column[withdrawal] = withdrawal

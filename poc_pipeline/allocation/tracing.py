@@ -45,7 +45,8 @@ def supply_trace(solution: Solution) -> Trace:
 
 def trace_supply(agents: pd.DataFrame, at: np.ndarray, flows: Flows, bus_count: int) -> pd.DataFrame:
     """One row for each pair of agents between which power flows. `at` is each agent's bus."""
-    injections, withdrawals = np.flatnonzero(injects(agents)), np.flatnonzero(~injects(agents))
+    injections = np.flatnonzero(injects(agents))
+    withdrawals = np.flatnonzero(~injects(agents))
     mw = agents["mw"].to_numpy(float)
     mixed = mixing(bus_count, at[injections], mw[injections], flows.sender, flows.receiver, flows.received_mw)
     supplied = mixed.sweep(at[withdrawals], mw[withdrawals]).changes(np.arange(len(injections))).tocoo()

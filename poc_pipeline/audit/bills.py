@@ -149,7 +149,8 @@ def find_bills(root: DataRoot, records: Records, text: str) -> Bills:
 
 def revisions(current: Bills) -> list[Bills]:
     """A month's bills, and its assessments that no bill was made from, oldest first."""
-    records, start = current.record.records, current.month.start
+    records = current.record.records
+    start = current.month.start
     billed = [Bills.of(records.of(manifest)) for manifest in records.store.history("bills", start)]
     used = {each.assessment for each in billed}
     assessments = (records.of(manifest) for manifest in records.store.history("assessed_lines", start))
@@ -176,7 +177,8 @@ def find_pair(root: DataRoot, first: str, second: str | None) -> tuple[Bills, Bi
     if second:
         return current, find_bills(root, records, second)
     if "@" in first:
-        named, current = current, Bills.current(records, current.month)
+        named = current
+        current = Bills.current(records, current.month)
         return (current, named) if named.status == "reassessment" else (named, current)
     if current.status == "issued":
         return current, current.reassessed(current.record.records.required("assessed_lines", current.month))

@@ -65,18 +65,22 @@ class _Inputs:
 
 
 def input_changes(then: Record, now: Record, top: int | None) -> Iterator[Node]:
-    old, new = _Inputs(then), _Inputs(now)
+    old = _Inputs(then)
+    new = _Inputs(now)
     if pair := _differing(old.releases, new.releases):
         yield Node("release", "The release of poc-pipeline", detail=" → ".join(pair))
     for name in sorted(new.parameters.keys() & (old.parameters.keys() | new.as_before.keys())):
         if pair := _differing(old.parameters.get(name) or new.as_before[name], new.parameters[name]):
             facts = {"name": name, "before": pair[0], "after": pair[1]}
             yield Node("parameter", name, detail=" → ".join(pair), facts=facts)
-    folders, stores = old.folders | new.folders, (then.records.store, now.records.store)
+    folders = old.folders | new.folders
+    stores = (then.records.store, now.records.store)
     by_folder: dict[str, list[Node]] = defaultdict(list)
     of_other_days: dict[str, int] = defaultdict(int)
     for key in sorted(old.files.keys() | new.files.keys()):
-        before, after, folder = old.files.get(key), new.files.get(key), folders.get(key, "")
+        before = old.files.get(key)
+        after = new.files.get(key)
+        folder = folders.get(key, "")
         if before and after:
             if files := _differing(before, after):
                 by_folder[folder].append(_changed_file(stores, *files, new.registers.get(key), top))
@@ -147,7 +151,8 @@ def _changed_rows(
     key = [name for name in register.key if name in columns] or columns
     before, after = (_by_key(table, key) for table in tables)
     for name in [*after, *(name for name in before if name not in after)]:
-        old, new = before.get(name), after.get(name)
+        old = before.get(name)
+        new = after.get(name)
         if old and new:
             edits = [f"{each} {old[each]} → {new[each]}" for each in columns if old[each] != new[each]]
             detail = "; ".join(edit.replace("_paise", "", 1) for edit in edits)

@@ -56,7 +56,8 @@ def difference(dic: str, then: Bills, now: Bills, top: int | None) -> Node:
     before = _keyed(latest.parties.renamed(then.lines_of(old_name)), then.lines_of(old_name))
     after = _keyed(latest.parties.renamed(now.lines_of(dic)), now.lines_of(dic))
     for key in before | after:
-        old, new = before.get(key), after.get(key)
+        old = before.get(key)
+        new = after.get(key)
         line = new or before[key]
         for move in _moves(then, old, now, new):
             if move.amount_paise:

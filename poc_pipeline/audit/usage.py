@@ -65,10 +65,8 @@ class Usage:
     def _paid_rs(self) -> dict[Payer, np.ndarray]:
         costs = self._costs.assign(row=pd.Index(self.assets["asset"]).get_indexer(self._costs["asset"]))
         paid = self.table(self.charges, "line_payments").merge(costs[["scenario", "branch", "row", "share"]])
-        row, charge_rs = (
-            paid["row"].to_numpy(),
-            (paid["charge_rs"] * paid["share"] * paid["weight"]).to_numpy(),
-        )
+        row = paid["row"].to_numpy()
+        charge_rs = (paid["charge_rs"] * paid["share"] * paid["weight"]).to_numpy()
         return {
             payer: np.bincount(row[own], charge_rs[own], len(self.assets))
             for payer, own in paid.groupby(zonal.PAYER).indices.items()

@@ -38,7 +38,8 @@ def note(text: str) -> None:
 @contextmanager
 def showing_warnings() -> Iterator[None]:
     """What the package logs, once each, however many steps read the file that it is about."""
-    logger, handler = logging.getLogger("poc_pipeline"), _Warnings()
+    logger = logging.getLogger("poc_pipeline")
+    handler = _Warnings()
     logger.addHandler(handler)
     try:
         yield

@@ -65,7 +65,8 @@ class StateLayout:
         v_pu = np.abs(voltage)
         terms = voltage[self._rows] * (matrix.data * voltage[matrix.indices]).conj()
         power = voltage * (matrix @ voltage).conj()
-        by_angle, by_magnitude = -1j * terms, terms / v_pu[matrix.indices]
+        by_angle = -1j * terms
+        by_magnitude = terms / v_pu[matrix.indices]
         by_angle[self._diagonal] += 1j * power
         by_magnitude[self._diagonal] += power / v_pu
         return by_angle, by_magnitude
@@ -144,7 +145,8 @@ def linearise(equations: Equations, voltage: np.ndarray, holds_voltage: np.ndarr
     """The Jacobian and the derivatives of the flows, at these voltages."""
     layout = StateLayout(equations, holds_voltage)
     ports = equations.two_ports
-    first, second = equations.case.from_index, equations.case.to_index
+    first = equations.case.from_index
+    second = equations.case.to_index
     return Linearisation(
         jacobian=layout.jacobian(voltage),
         angle_index=layout.angle_index,

@@ -90,7 +90,8 @@ def solution_at(
     case = equations.case
     ports = equations.two_ports
     voltage = phasors(v_pu, angle_deg)
-    first, second = voltage[case.from_index], voltage[case.to_index]
+    first = voltage[case.from_index]
+    second = voltage[case.to_index]
     into_first = first * (ports.ff * first + ports.ft * second).conj() * case.base_mva
     into_second = second * (ports.tf * first + ports.tt * second).conj() * case.base_mva
     needed = equations.needed_generation_mva(v_pu, voltage)

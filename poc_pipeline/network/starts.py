@@ -98,11 +98,13 @@ def level_ties(equations: Equations, state: State, anchors: np.ndarray) -> State
     case = equations.case
     neighbours = defaultdict(list)
     for branch in np.flatnonzero(is_tie(case)):
-        first, second = case.from_index[branch], case.to_index[branch]
+        first = case.from_index[branch]
+        second = case.to_index[branch]
         ratio = equations.ratio[branch]
         neighbours[first].append((second, 1 / ratio))
         neighbours[second].append((first, ratio))
-    v_pu, angle_rad = state.v_pu.copy(), state.angle_rad.copy()
+    v_pu = state.v_pu.copy()
+    angle_rad = state.angle_rad.copy()
     done = set()
     for root in sorted(neighbours, key=lambda bus: not anchors[bus]):
         waiting = [] if root in done else [root]

@@ -26,7 +26,8 @@ def stored_surplus_mva(case: Case) -> np.ndarray:
     with np.errstate(all="ignore"):
         state = level_ties(equations, stored_state(equations), equations.regulating)
         surplus = equations.generation_mva - equations.needed_generation_mva(state.v_pu, state.phasors)
-        mw, mvar = np.bincount(group, surplus.real), np.bincount(group, surplus.imag)
+        mw = np.bincount(group, surplus.real)
+        mvar = np.bincount(group, surplus.imag)
         mw[group[equations.reference]] = 0
         mvar[group[equations.regulating]] = 0
         is_first = first_of_each(group)[group] == np.arange(len(group))

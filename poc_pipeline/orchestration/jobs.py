@@ -132,7 +132,8 @@ def _job(
 def _confirmed_job(
     root_path: Path, name: str, description: str, cadence: Cadence, act: Act, **others: dg.Field
 ) -> dg.JobDefinition:
-    first, again = str(cadence), f"{cadence}_again"
+    first = str(cadence)
+    again = f"{cadence}_again"
 
     def work(context: dg.OpExecutionContext, root: DataRoot, form: Form) -> None:
         if not _text(form, first) or not _text(form, again):

@@ -100,10 +100,12 @@ def _rupee_pattern(digits: int) -> str:
 
 def _sheet_names(wanted: Iterable[str]) -> list[str]:
     """Names that Excel accepts: short, without its reserved signs, and distinct in any case."""
-    names, taken = [], {"history"}
+    names = []
+    taken = {"history"}
     for text in wanted:
         stem = re.sub(r"[\[\]:*?/\\\x00-\x1f]", " ", text)[:_SHEET_NAME_LETTERS].strip(" '") or "Sheet"
-        name, count = stem, 1
+        name = stem
+        count = 1
         while name.lower() in taken:
             count += 1
             name = f"{stem[: _SHEET_NAME_LETTERS - 7]} ({count})"

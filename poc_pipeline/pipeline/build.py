@@ -260,7 +260,8 @@ class Build:
         self, folder: DatedFolder, first_day: date | None = None, last_day: date | None = None
     ) -> list[Source]:
         """The files of a folder that cover any of these days: by default, of the period."""
-        first_day, last_day = first_day or self.period.start, last_day or self.period.last_day
+        first_day = first_day or self.period.start
+        last_day = last_day or self.period.last_day
         return self._sources(Query(kind="dated", path=folder.path, first_day=first_day, last_day=last_day))
 
     def issues(self, last_day: date) -> list[finals.Finalised]:

@@ -188,7 +188,8 @@ def _balanced(table: pd.DataFrame) -> pd.DataFrame:
     generation_mw = table.loc[~draws, "peak_mw"].sum() + table["own_generation_mw"].sum()
     if demand_mw == 0 or generation_mw == 0:
         return table
-    demand_scale, generation_scale = min(generation_mw / demand_mw, 1), min(demand_mw / generation_mw, 1)
+    demand_scale = min(generation_mw / demand_mw, 1)
+    generation_scale = min(demand_mw / generation_mw, 1)
     return table.assign(
         peak_mw=table["peak_mw"] * np.where(draws, demand_scale, generation_scale),
         own_generation_mw=table["own_generation_mw"] * generation_scale,

@@ -136,7 +136,8 @@ def _supported(access: Access, approved: _Approved) -> Iterator[Quantity]:
     rows = [(dic, WITHDRAWAL, dics.at[dic, "region"], approved.whole(dic)) for dic in drawers]
     sold = _with_approved_share(access, approved.mw)
     for contract in sold[sold["untied"] & (sold["kind"] == "lta")].itertuples():
-        label, mw = "Approved injection under untied LTA", contract.approved_mw
+        label = "Approved injection under untied LTA"
+        mw = contract.approved_mw
         parts = as_list([contract_term(contract, mw)], "contract")
         working = _quantity(label, mw, _BY_CONTRACTS, parts, approved.terms[contract.seller])
         rows.append((contract.seller, INJECTION, contract.target_region, working))

@@ -29,10 +29,12 @@ def place_in_slabs(
     raw_rate_rs: ArrayLike, mw: ArrayLike, pool_rs: float, count: int = 9, clip_deviations: float = 1.0
 ) -> Slabs:
     """Clip, take the nearest slab, and scale the ladder to the pool. There must be some MW."""
-    raw_rate_rs, mw = np.asarray(raw_rate_rs, float), np.asarray(mw, float)
+    raw_rate_rs = np.asarray(raw_rate_rs, float)
+    mw = np.asarray(mw, float)
     reach_rs = clip_deviations * raw_rate_rs.std()
     clipped_rs = raw_rate_rs.clip(max(raw_rate_rs.mean() - reach_rs, 0.0), raw_rate_rs.mean() + reach_rs)
-    lowest_rs, highest_rs = clipped_rs.min(), clipped_rs.max()
+    lowest_rs = clipped_rs.min()
+    highest_rs = clipped_rs.max()
     if count == 1 or highest_rs - lowest_rs <= _NOISE * highest_rs:
         steps = np.zeros(len(mw), int)
         ladder_rs = np.full(count, highest_rs or 1.0)

@@ -122,7 +122,8 @@ class Account:
         self._use_spare(day)
 
     def receive(self, receipt: Receipt) -> None:
-        day, first_entry = receipt.received_on, len(self.entries)
+        day = receipt.received_on
+        first_entry = len(self.entries)
         if receipt.amount_paise >= 0:
             parts = self._pay(receipt.amount_paise, day, receipt.named_month, earns_rebate=True)
         else:

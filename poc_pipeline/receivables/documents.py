@@ -51,7 +51,8 @@ def terms_of(reads: Iterable[ParameterRead]) -> Terms:
 
 def issued_bills(record: FinalRecord, amounts_paise: Mapping[str, int]) -> list[Bill]:
     """`amounts_paise` is each DIC's bill. Only a record from before invoices had terms needs it."""
-    month, dated = record.period, date_of(record)
+    month = record.period
+    dated = date_of(record)
     if record.invoicing is None:
         return [Bill(dic, month, paise, dated, reference(month, dic)) for dic, paise in amounts_paise.items()]
     terms = terms_of(record.invoicing.terms)

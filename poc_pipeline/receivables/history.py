@@ -101,7 +101,8 @@ def _cancel(withdrawn: WithdrawnBill, day: date, account: Account) -> None:
 
 
 def _transfer(accounts: dict[str, Account], dic: str, successor: str, day: date) -> None:
-    old, new = accounts[dic], accounts[successor]
+    old = accounts[dic]
+    new = accounts[successor]
     if balance_paise := old.balance_paise:
         old.entries.append(Entry(day, "transfer", -balance_paise, working=f"Passed to {successor}"))
         new.entries.append(Entry(day, "transfer", balance_paise, working=f"Taken over from {dic}"))

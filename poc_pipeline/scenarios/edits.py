@@ -110,7 +110,8 @@ def _new_line(case: Case, text: str) -> dict[str, object]:
     if len(fields) < 2 or any(name.strip().lower() not in _LINE_FIELDS for name, _, _ in given):
         raise UsageError(f"--add-line {quoted(text)} is not like FROM:TO:x=0.02:r=0.002:b=0.1:cost=500000.")
     values = {_LINE_FIELDS[name.strip().lower()]: _number(value, text) for name, _, value in given}
-    first, second = _bus(case, fields[0]), _bus(case, fields[1])
+    first = _bus(case, fields[0])
+    second = _bus(case, fields[1])
     if first == second or min(values.get("cost_rs", 0), values.get("r_pu", 0)) < 0:
         raise UsageError(f"--add-line {quoted(text)} needs two different buses, and no negative r or cost.")
     if "x_pu" in values:
@@ -152,7 +153,8 @@ def _without_lines(case: Case, texts: Sequence[str]) -> pd.DataFrame:
         fields = _fields(text)
         if len(fields) not in (2, 3):
             raise UsageError(f"--remove-line {quoted(text)} is not FROM:TO or FROM:TO:CIRCUIT.")
-        first, second = _bus(case, fields[0]), _bus(case, fields[1])
+        first = _bus(case, fields[0])
+        second = _bus(case, fields[1])
         picked = _picked(
             case, "branches", _joins(case, first, second), fields[2:], f"between {first} and {second}"
         )

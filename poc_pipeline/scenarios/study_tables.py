@@ -69,7 +69,8 @@ def snapshot_spread(by_snapshot: pd.DataFrame) -> pd.DataFrame:
     # A zone that has no MW in a snapshot pays nothing in it.
     charges = by_snapshot.pivot(index=PAYER, columns="snapshot", values="charge_rs")[weight.index].fillna(0.0)
     mean_rs = charges @ weight / weight.sum()
-    lowest_rs, highest_rs = charges.min(axis=1), charges.max(axis=1)
+    lowest_rs = charges.min(axis=1)
+    highest_rs = charges.max(axis=1)
     spread = {
         "charge_rs": mean_rs,
         "deviation_rs": (charges.sub(mean_rs, axis=0) ** 2 @ weight / weight.sum()) ** 0.5,

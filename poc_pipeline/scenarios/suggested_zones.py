@@ -57,7 +57,8 @@ def _groups(rate: np.ndarray, pairs: np.ndarray, band: float) -> np.ndarray:
     highest = rate.copy()
     for first, second in pairs[np.argsort(np.abs(rate[pairs[:, 0]] - rate[pairs[:, 1]]), kind="stable")]:
         roots = [groups[first], groups[second]]
-        low, high = lowest[roots].min(), highest[roots].max()
+        low = lowest[roots].min()
+        high = highest[roots].max()
         if high - low <= band:
             groups.merge(first, second)
             lowest[roots] = low

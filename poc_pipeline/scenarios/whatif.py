@@ -41,9 +41,11 @@ def what_if(
     """Study a case before and after the edits, by one method."""
     edited = edit_case(case, edits, spread_balance)
     preparer = Preparer(replace(setting, options=replace(setting.options, by_zone=False)))
-    old, new = preparer.prepare(case), preparer.prepare(edited.case)
+    old = preparer.prepare(case)
+    new = preparer.prepare(edited.case)
     costed, cost_notes = _with_new_line_costs(new.study, edited, preparer)
-    before, after = method.allocate(old.study), method.allocate(costed)
+    before = method.allocate(old.study)
+    after = method.allocate(costed)
     old_zones, new_zones = (_slabbed(each.nodes, slab_count) for each in (before, after))
     newcomers = _newcomers(edited, after.nodes, new_zones)
     notes = [*old.notes, *before.notes]
@@ -125,7 +127,8 @@ def _newcomers(edited: Edited, nodes: pd.DataFrame, zones: pd.DataFrame) -> pd.D
 
 
 def _balance_notes(old: Study, new: Study, newcomers: pd.DataFrame, spread_balance: bool) -> list[str]:
-    before, after = old.solution, new.solution
+    before = old.solution
+    after = new.solution
     references = after.case.buses["bus"].iloc[after.reference]
     was_mw = pd.Series(before.generation_mw, before.case.buses["bus"]).reindex(references, fill_value=0.0)
     moves = [

@@ -41,7 +41,8 @@ def in_zone_order(table: pd.DataFrame) -> pd.DataFrame:
 
 def rate_matrix(zones: pd.DataFrame, rate: str) -> pd.DataFrame:
     """A row for each zone that injects and a column for each that withdraws: the two rates added."""
-    sellers, buyers = zones[injects(zones)], zones[~injects(zones)]
+    sellers = zones[injects(zones)]
+    buyers = zones[~injects(zones)]
     sums = sellers[rate].to_numpy()[:, None] + buyers[rate].to_numpy()
     matrix = pd.DataFrame(sums, columns=list(buyers["zone"]))
     matrix.insert(0, "injection_zone", sellers["zone"].array, allow_duplicates=True)

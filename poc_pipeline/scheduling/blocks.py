@@ -13,7 +13,8 @@ from poc_pipeline.tabular.spelling import fold
 from poc_pipeline.tabular.validity import refuse_rows
 
 COLUMNS = ["source", "contract", "kind", "seller", "buyer", "block_start", "mw", "seller_mw"]
-BILATERAL_KIND, COLLECTIVE_KIND = "bilateral", "collective"
+BILATERAL_KIND = "bilateral"
+COLLECTIVE_KIND = "collective"
 
 
 def contract_blocks(contracts: pd.DataFrame, parties: Parties, day: Period) -> pd.DataFrame:
@@ -71,7 +72,8 @@ def _refuse_unlisted(requests: pd.DataFrame, deals: pd.DataFrame, register: str)
         deals[["seller", "buyer"]].assign(reference=_folded(deals["contract"])), on="reference"
     )
     for party in ("seller", "buyer"):
-        asked, listed = pairs[f"{party}_x"], pairs[f"{party}_y"]
+        asked = pairs[f"{party}_x"]
+        listed = pairs[f"{party}_y"]
         pairs = pairs[(asked == listed) | (asked == "") | (listed == "")]
     refuse_rows(
         rows,

@@ -7,7 +7,8 @@ import pandas as pd
 from poc_pipeline.scheduling.rounding import tidy_mw
 from poc_pipeline.scheduling.spans import BLOCKS
 
-TOTAL_LOSS, NET_DRAWAL = "Total loss", "Net drawal"
+TOTAL_LOSS = "Total loss"
+NET_DRAWAL = "Net drawal"
 
 
 def drawee_schedules(schedules: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -148,7 +148,8 @@ def _bilateral_ex_bus(day: date) -> bool:
 
 def _in_transition_throughout(deals: pd.DataFrame) -> pd.Series:
     """With no day to go by, a contract's own dates pick its rule."""
-    first, last = deals["start"].fillna(deals["end"]), deals["end"]
+    first = deals["start"].fillna(deals["end"])
+    last = deals["end"]
     days = [day for day in pd.concat([first, last]).dropna().unique() if _bilateral_ex_bus(day.date())]
     refuse_rows(
         deals,

@@ -125,7 +125,8 @@ def block_starts(day: date) -> pd.DatetimeIndex:
 
 def _written_ranges(rows: pd.DataFrame) -> pd.DataFrame:
     parts = rows["block"].str.extract(r"^([0-9]{1,2})(?:\.0+)?(?: ?(?:-|–|to|\.\.) ?([0-9]{1,2}))?$")
-    first, last = parts[0].astype(float), parts[1].fillna(parts[0]).astype(float)
+    first = parts[0].astype(float)
+    last = parts[1].fillna(parts[0]).astype(float)
     refuse_rows(
         rows,
         (rows["block"] != "") & ~(first.isin(BLOCKS) & last.isin(BLOCKS)),

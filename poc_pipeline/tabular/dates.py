@@ -149,11 +149,17 @@ def _day(text: str, month_first: bool) -> date:
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}" if year_first else f"{text[:2]}-{text[2:4]}-{text[4:]}"
     first, second, third = _parts(text)
     if first.isdigit() and len(first) == 4:
-        year, month, day = first, second, third
+        year = first
+        month = second
+        day = third
     elif first in _MONTHS or (month_first and second not in _MONTHS):
-        month, day, year = first, second, third
+        month = first
+        day = second
+        year = third
     else:
-        day, month, year = first, second, third
+        day = first
+        month = second
+        year = third
         if month.isdigit() and int(day) <= 12 < int(month) <= 31:
             raise CellError(
                 "seems to have the month first. Write every date with the day first, or as 2019-03-31."

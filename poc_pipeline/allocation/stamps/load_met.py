@@ -40,7 +40,8 @@ def load_met(study: Study) -> LoadMet:
     step_mw = defaults("stamps")["step_mw"]
     zones = sorted(study.nodes["zone"].unique())
     _refuse_too_large(len(zones), len(solution.v_pu))
-    sources, sinks = _zone_spreads(study, injection=True), _zone_spreads(study, injection=False)
+    sources = _zone_spreads(study, injection=True)
+    sinks = _zone_spreads(study, injection=False)
     links = _Links(solution)
     routes = {pair: links.legs(sources[pair[0]], sinks[pair[1]]) for pair in product(zones, zones)}
     legs = [leg for route in routes.values() for leg in route]

@@ -116,5 +116,6 @@ def _with_zones(rows: pd.DataFrame, stamps: Stamps) -> pd.DataFrame:
 
 
 def _looked_up(matrix: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
-    from_zones, to_zones = pd.Index(rows["from_zone"]), pd.Index(rows["to_zone"])
+    from_zones = pd.Index(rows["from_zone"])
+    to_zones = pd.Index(rows["to_zone"])
     return matrix.to_numpy()[matrix.index.get_indexer(from_zones), matrix.columns.get_indexer(to_zones)]

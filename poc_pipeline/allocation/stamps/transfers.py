@@ -75,7 +75,8 @@ class Transfers:
         slope = self._base_slope
         base_mva = solution.case.base_mva
         count = sources.shape[1]
-        v_pu, angle_rad = solution.v_pu[:, None], np.radians(solution.angle_deg)[:, None]
+        v_pu = solution.v_pu[:, None]
+        angle_rad = np.radians(solution.angle_deg)[:, None]
         mismatch = sources * (self.step_mw / base_mva) + 0j
         wanted = self._power(phasors(solution.v_pu, solution.angle_deg))[:, None] + mismatch
         met_mw = np.zeros(count)
@@ -92,10 +93,8 @@ class Transfers:
             if not going.any():
                 return met_mw
             step = _solved(slope.factors, residual - self._packed(sinks * more))
-            v_pu, angle_rad = (
-                v_pu + step[self._layout.magnitude_index],
-                angle_rad + step[self._layout.angle_index],
-            )
+            v_pu = v_pu + step[self._layout.magnitude_index]
+            angle_rad = angle_rad + step[self._layout.angle_index]
             lost = ~((v_pu > LOWEST_VOLTAGE_PU) & (v_pu < 1 / LOWEST_VOLTAGE_PU)).all(axis=0)
             met_mw[active[lost]] = np.nan
             state = v_pu, angle_rad, wanted - sinks * more, sinks, active

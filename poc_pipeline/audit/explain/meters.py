@@ -68,7 +68,8 @@ def _entity_accounts(metering: Record, week: Record) -> list[tuple[str | None, A
 
 
 def _location(top: int | None, energy: Record, location: str, block: pd.Timestamp) -> Iterator[Node]:
-    readings, origins = energy.parent("meter_readings"), _origins_behind(energy, location)
+    readings = energy.parent("meter_readings")
+    origins = _origins_behind(energy, location)
     names = {*origins["location"], *origins["meter"]}
 
     def rows_at(table: str, moment: pd.Timestamp) -> pd.DataFrame:
@@ -101,7 +102,8 @@ def _location(top: int | None, energy: Record, location: str, block: pd.Timestam
 
 def _origins_behind(energy: Record, location: str) -> pd.DataFrame:
     """A trace reads every row that it is given, and a location rests on a few of a week's thousands."""
-    origins, wanted = energy.table("location_origins"), {location}
+    origins = energy.table("location_origins")
+    wanted = {location}
     while True:
         own = origins[origins["location"].isin(wanted)]
         used = set(" ".join(own["uses"]).split())

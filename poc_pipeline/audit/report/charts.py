@@ -47,7 +47,8 @@ def loss_trend(losses: pd.DataFrame) -> Markup:
 
 def slab_ladder(rates: Record) -> Rates:
     """Each zone's own rate, in order, against the slab that it pays."""
-    zones, ladder = rates.table().sort_values(RAW_RATE, kind="stable"), rates.table("slab_ladder")
+    zones = rates.table().sort_values(RAW_RATE, kind="stable")
+    ladder = rates.table("slab_ladder")
     names = zones["zone"].where(~zones["zone"].duplicated(keep=False), zones["zone"] + ", " + zones["side"])
     hovers = [
         f"{name}: slab {slab}, ₹{indian_grouping(rate)}; its own rate is ₹{indian_grouping(raw)}"

@@ -16,7 +16,8 @@ from poc_pipeline.rates.zonal import PAYER, RATE
 from poc_pipeline.registers.parties import WITHDRAWAL
 from poc_pipeline.working.wording import MW, RATE_UNIT, figure
 
-_SIZE, _MARGIN = 1000, 24
+_SIZE = 1000
+_MARGIN = 24
 _RATE_SCALE = ["#cfe8c4", "#5dbbb5", "#2a7fb0", "#1b2f6b"]
 _NO_RATE_COLOUR = "#aab4bc"
 _UNCROWDED_BUSES = 300

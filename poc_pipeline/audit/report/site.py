@@ -40,7 +40,8 @@ def write_site(root: DataRoot, folder: Path, month_count: int, progress: Progres
     files = {f"{FOLDER}/{PLOTLY_FILE_NAME}": plotly_file(), f"{FOLDER}/site.css": _page("site.css")}
     # A quarter's months share its rates. Starting afresh for the next keeps memory from growing.
     for _, months in groupby(site.months, lambda month: month.within(Cadence.QUARTER)):
-        records, trees = Records(root.store), TreeHtml()
+        records = Records(root.store)
+        trees = TreeHtml()
         for month in months:
             progress(site.months.index(month), len(site.months))
             files.update(site.month_pages(Bills.current(records, month), trees))
@@ -78,8 +79,10 @@ class _Site:
         self._recovery = self._stacked("recovery", Cadence.MONTH)
 
     def month_pages(self, bills: Bills, trees: TreeHtml) -> Iterator[tuple[str, str]]:
-        month, explainer = bills.month, Explainer(bills, _TOP)
-        usage, standing = usage_behind(bills.assessment), standing_files(bills.assessment)
+        month = bills.month
+        explainer = Explainer(bills, _TOP)
+        usage = usage_behind(bills.assessment)
+        standing = standing_files(bills.assessment)
         for dic in bills.record.table()["dic"]:
             tree = explainer.bill(dic)
             files = in_order([*standing, *files_cited(tree.walk())])

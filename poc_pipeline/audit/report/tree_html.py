@@ -29,7 +29,8 @@ class TreeHtml:
 
     def _node(self, node: Node, is_part: bool) -> Markup:
         if (node, is_part) not in self._written:
-            kind, row = f"{node.kind} part" if is_part else node.kind, _row(node)
+            kind = f"{node.kind} part" if is_part else node.kind
+            row = _row(node)
             html = _BRANCH.format(kind, row, self.below(node)) if node.children else _LEAF.format(kind, row)
             self._written[node, is_part] = html
         return self._written[node, is_part]

@@ -47,7 +47,8 @@ def write_bundle(root: DataRoot, month: Period, path: Path) -> None:
 
 def _entry(name: str, size: int = 0) -> zipfile.ZipInfo:
     entry = zipfile.ZipInfo(name)
-    entry.file_size, entry.external_attr = size, 0o644 << 16
+    entry.file_size = size
+    entry.external_attr = 0o644 << 16
     entry.compress_type = zipfile.ZIP_STORED if name.endswith((".parquet", ".zst")) else zipfile.ZIP_DEFLATED
     return entry
 
@@ -85,7 +86,8 @@ def _unpack(path: Path, folder: Path) -> None:
             entries = [entry for entry in bundle.infolist() if not entry.is_dir()]
             _admit(path, entries, shutil.disk_usage(folder).free)
             for entry in entries:
-                place, target = f"entry {entry.filename}", folder / entry.filename
+                place = f"entry {entry.filename}"
+                target = folder / entry.filename
                 target.parent.mkdir(parents=True, exist_ok=True)
                 # The stream ends at the size that the entry declares, which is what was admitted.
                 with bundle.open(entry) as source, target.open("xb") as copy:

@@ -17,7 +17,9 @@ from poc_pipeline.store.finals import FILE_NAME, acts
 from poc_pipeline.store.manifest import FinalEntry, FinalRecord, Manifest
 from poc_pipeline.store.store import FORMAT_VERSION, DamagedStoreError, Store
 
-_NAME, _DAY, _HASH = "([a-z][a-z0-9_]*)", r"([0-9]{4}-[0-9]{2}-[0-9]{2})", "([0-9a-f]{64})"
+_NAME = "([a-z][a-z0-9_]*)"
+_DAY = r"([0-9]{4}-[0-9]{2}-[0-9]{2})"
+_HASH = "([0-9a-f]{64})"
 LAYOUT = {
     "format": re.compile(r"format\.json"),
     "table": re.compile(rf"tables/{_NAME}/{_HASH}\.parquet"),

@@ -25,10 +25,12 @@ def rules(
     from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot, root_path
     from poc_pipeline.rules.book import RuleBook
 
-    book, on = RuleBook(), date.today()
+    book = RuleBook()
+    on = date.today()
     if data or (root_path() / SETTINGS_FILE).exists():
         settings = DataRoot.open(data).settings
-        book, on = settings.rules, settings.start
+        book = settings.rules
+        on = settings.start
     if day:
         on = Period.parse(Cadence.DAY, day).start
     rule_set = book.rule_set(on)

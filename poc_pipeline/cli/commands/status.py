@@ -88,7 +88,8 @@ def _tally(results: Sequence["Result"]) -> tuple[object, ...]:
 
 
 def _span(periods: Sequence[Period]) -> str:
-    first, last = periods[0], periods[-1]
+    first = periods[0]
+    last = periods[-1]
     return str(first) if first == last else f"{first.cadence}s {first.label} to {last.label}"
 
 

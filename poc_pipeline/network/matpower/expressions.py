@@ -52,7 +52,8 @@ def evaluate(node: ast.expr, names: dict[str, Any]) -> Any:
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
             return evaluate(operand, names) * (-1 if isinstance(sign, ast.USub) else 1)
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-            first, second = evaluate(left, names), evaluate(right, names)
+            first = evaluate(left, names)
+            second = evaluate(right, names)
             if np.size(first) > 1 and np.size(second) > 1 and np.shape(first) != np.shape(second):
                 raise NotUnderstoodError
             with np.errstate(all="ignore"):

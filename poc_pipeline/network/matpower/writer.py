@@ -100,7 +100,8 @@ def _branch_columns(equations: Equations, number: np.ndarray) -> list:
 def _dcline_columns(case: Case, number: np.ndarray) -> list:
     links = case.dc_links
     v_pu = case.buses["v_pu"].to_numpy()
-    first, second = case.positions(links["from_bus"]), case.positions(links["to_bus"])
+    first = case.positions(links["from_bus"])
+    second = case.positions(links["to_bus"])
     sent = links["p_from_mw"]
     q_from = -links["q_from_mvar"]
     q_to = -links["q_to_mvar"]

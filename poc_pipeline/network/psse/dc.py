@@ -27,7 +27,8 @@ def add_two_terminal_links(raw: RawFile, rows: Rows, solved: bool) -> None:
         running = bool(link.code("MDC", range(3))) and raw.connected(first, second)
         powers = 0j, 0j
         if running and link.SETVL:
-            rectifier, inverter = Bridge.of(raw, first, True, solved), Bridge.of(raw, second, False, solved)
+            rectifier = Bridge.of(raw, first, True, solved)
+            inverter = Bridge.of(raw, second, False, solved)
             with link.arithmetic(f'DC link "{link.NAME}"'):
                 powers = _two_terminal_powers(link, rectifier, inverter, rows.notes)
             for bridge, power in zip((rectifier, inverter), powers, strict=True):

@@ -145,5 +145,6 @@ def _is_tie(raw: RawFile, branch: Record) -> bool:
     """PSS/E gives both ends of a tie one voltage. Other programs solve the small reactance as it stands."""
     if branch.get("R", 0) or abs(branch.X) > raw.tie_threshold_pu:
         return False
-    first, second = raw.bus(branch), raw.bus(branch, "J")
+    first = raw.bus(branch)
+    second = raw.bus(branch, "J")
     return (first.VM, first.VA) == (second.VM, second.VA)

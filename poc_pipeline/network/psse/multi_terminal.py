@@ -71,7 +71,8 @@ def _conductance(line: Record, buses: list[Record]) -> np.ndarray:
 def _add_links(line: Record, powers: dict[str, complex], rows: Rows) -> None:
     rectifiers = {bus: power for bus, power in powers.items() if power.real > 0}
     inverters = {bus: power for bus, power in powers.items() if power.real < 0}
-    sent_mw, received_mw = sum(rectifiers.values()).real, sum(inverters.values()).real
+    sent_mw = sum(rectifiers.values()).real
+    received_mw = sum(inverters.values()).real
     for first, sent in rectifiers.items():
         for second, received in inverters.items():
             shares = sent * received.real / received_mw, received * sent.real / sent_mw

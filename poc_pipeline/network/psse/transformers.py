@@ -137,7 +137,8 @@ class _Transformer:
     def _impedance(self, pair: str) -> complex:
         code = self.record.code("CZ", range(1, 4))
         rated_mva = self._rated_mva(pair)
-        r, x = self.impedances.get(f"R{pair}", 0), self.impedances.get(f"X{pair}", 0)
+        r = self.impedances.get(f"R{pair}", 0)
+        x = self.impedances.get(f"X{pair}", 0)
         if code == 3:
             r = r / 1e6 / rated_mva
             x = _other_side(self.impedances, x, r, "the load loss is more than the impedance allows (CZ = 3)")

@@ -183,7 +183,8 @@ class PypsaNetwork:
     def _loads(self, snapshot: int) -> pd.DataFrame:
         loads = self._gear["loads"]
         taken = -loads.number("sign", -1.0)
-        p_mw, q_mvar = taken * loads.at("p_set", snapshot), taken * loads.at("q_set", snapshot)
+        p_mw = taken * loads.at("p_set", snapshot)
+        q_mvar = taken * loads.at("q_set", snapshot)
         return loads.rows(
             self._periods[snapshot], bus=loads.text("bus"), load=loads.names, p_mw=p_mw, q_mvar=q_mvar
         )

@@ -170,7 +170,8 @@ def _add_loads_and_links(network: Any, case: Case) -> None:
     _add(network, "Load", names, bus=loads["bus"], p_set=loads["p_mw"], q_set=loads["q_mvar"])
     # An efficiency cannot express a loss on no input, so such a link is turned round.
     turned = (links["p_from_mw"] == 0) & (links["p_to_mw"] != 0)
-    p0, p1 = links["p_from_mw"].mask(turned, links["p_to_mw"]), links["p_to_mw"].mask(turned, 0.0)
+    p0 = links["p_from_mw"].mask(turned, links["p_to_mw"])
+    p1 = links["p_to_mw"].mask(turned, 0.0)
     _add(
         network,
         "Link",

@@ -78,7 +78,8 @@ def method_comparison(build: Build) -> Frames:
         SAME_COST.name, gap_rs <= 1e-8 * totals_rs.max(), f"The totals differ by at most Rs {gap_rs:,.2f}."
     )
     for row in rate_spread(comparison).itertuples():
-        lowest, highest = indian_grouping(row.lowest_rs_per_mw), indian_grouping(row.highest_rs_per_mw)
+        lowest = indian_grouping(row.lowest_rs_per_mw)
+        highest = indian_grouping(row.highest_rs_per_mw)
         build.note(f"{Method(row.method).full_name}: from Rs {lowest} to Rs {highest} for each MW.")
     for note in results.failure_notes:
         build.note(note)
@@ -90,7 +91,8 @@ def _study(build: Build, scenario: Scenario, solution: Solution) -> "Study":
     """With the zones and paying shares behind the quarter's own charges."""
     from poc_pipeline.allocation.study import Options, Study
 
-    buses, zones = solution.case.buses["bus"], scenario.rows(build.table("bus_zones"))
+    buses = solution.case.buses["bus"]
+    zones = scenario.rows(build.table("bus_zones"))
     nodes = scenario.rows(build.table("nodal_charges"))
 
     def by_bus(table: pd.DataFrame, column: str) -> pd.Series:

@@ -25,7 +25,8 @@ from poc_pipeline.tabular.validity import refuse_rows
 
 MAX_AREAS = 10_000
 MAX_DEPTH = 32
-EXPORT, IMPORT = "export", "import"
+EXPORT = "export"
+IMPORT = "import"
 
 
 def optional_mw(name: str, description: str, *aliases: str) -> Column:
@@ -76,7 +77,8 @@ class Areas:
     def crossings(self, from_areas: pd.Series, to_areas: pd.Series) -> sparse.csr_array:
         """Limits by transactions, with 1 where the transaction uses the limit."""
         sellers, buyers = (self.lineage[self.index.get_indexer(pd.Index(a))] for a in (from_areas, to_areas))
-        limits, transactions = [], []
+        limits = []
+        transactions = []
         for direction, holders in ((EXPORT, sellers), (IMPORT, buyers)):
             transaction, depth = np.nonzero((sellers != buyers) & (holders >= 0))
             limits.append(self.limit(holders[transaction, depth], direction))

@@ -41,7 +41,8 @@ def allocate_files(
     days = [day] if day else _days(requests, areas.rows, revisions)
     by_block = bool(revision_files or requests["names_blocks"].any() or areas.rows["names_blocks"].any())
     refuse_too_many_rows(requests, days, by_block, standing=len(areas.limits))
-    allocations, margins = [], []
+    allocations = []
+    margins = []
     for each in [*days] if days else [None]:
         result = allocate_day(areas, requests, each, CorridorRules.of(parameters, each), revisions)
         in_file_order = result.allocations(by_block=by_block).sort_values("position", kind="stable")

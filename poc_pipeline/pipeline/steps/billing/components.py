@@ -145,7 +145,8 @@ def usage_charges(build: Build) -> Frames:
     results = []
     for scenario, solution in solutions:
         costs = line_costs.with_usage_cost(scenario.rows(spread["line_costs"]), flows_of(solution).sent_mw)
-        trace, zones = tracing.supply_trace(solution), zones_of(build, solution, parties)
+        trace = tracing.supply_trace(solution)
+        zones = zones_of(build, solution, parties)
         nodes = placed(hybrid.nodal_sensitivities(solution, trace), zones)
         cost_rs = line_costs.branch_cost_rs(costs, solution.case, "usage_cost_rs")
         allocation = hybrid.nodal_charges(

@@ -30,7 +30,8 @@ def require_settings_of_the_rates(build: Build) -> None:
             "register opening_balances."
         )
     for name, table in _SHARED_WITH_RATES.items():
-        then, now = build.parameter_behind(table, name), build.parameter(name)
+        then = build.parameter_behind(table, name)
+        now = build.parameter(name)
         if then != now:
             raise PocError(
                 f"{name} is {now} for the {build.period}, but its quarter's rates were set with {then}. "
@@ -41,7 +42,8 @@ def require_settings_of_the_rates(build: Build) -> None:
 def require_names_of_the_rates(build: Build, parties: Parties) -> None:
     """Rates are looked up by name, and one that is not found would pass for a newcomer's."""
     rates = f"the notified rates of {build.period.within(Cadence.QUARTER).label}"
-    approved, rated = build.table("approved_mw"), build.table("billable_mw")
+    approved = build.table("approved_mw")
+    rated = build.table("billable_mw")
     zones = build.table("short_term_slabs").dropna(subset="slab")
     parties.dic_names.require(rates, approved.loc[approved["approved_mw"] > 0, "dic"], rated["dic"])
     parties.zone_names.require(rates, zones["zone"], rated["zone"])

@@ -108,7 +108,8 @@ def _charges(build: Build, traced: Traced) -> Frames:
 
     scenario, solution, trace, nodes = traced
     cost_rs = branch_cost_rs(scenario.rows(build.table("line_costs")), solution.case)
-    by_dic, approved = build.table("paying_shares").set_index("dic"), build.table("approved_mw")
+    by_dic = build.table("paying_shares").set_index("dic")
+    approved = build.table("approved_mw")
     parties = read_parties(build)
     main, short_term = (
         node_shares(nodes, by_dic[name], approved.set_index("dic")["approved_mw"], parties)

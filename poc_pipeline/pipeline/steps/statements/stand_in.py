@@ -47,7 +47,8 @@ def published_components(build: Build) -> Frames:
         rows = states.get(state, [])
         if not published.sum_mw(rows):
             # As where the month is worked out: with no MW in the state, a wider mean serves.
-            state, rows = "India", india
+            state = "India"
+            rows = india
         if not published.sum_mw(rows):
             raise InputError(statement.source_file, None, "no drawer has any MW. Give the whole statement.")
         charges = _published(
