@@ -45,6 +45,7 @@ lowest: $(INSTALLED)
 	rm -rf .lowest && $(PYTHON) -m venv .lowest
 	$(BIN)/uv pip install --quiet --python .lowest/bin/python --resolution lowest-direct .
 	mkdir .lowest/data && cp -r data/poc.toml data/inputs .lowest/data
+	.lowest/bin/poc run --help >/dev/null
 	.lowest/bin/poc rebuild --missing --data .lowest/data
 	.lowest/bin/poc issue 2019-04 --data .lowest/data
 	.lowest/bin/poc verify --data .lowest/data
