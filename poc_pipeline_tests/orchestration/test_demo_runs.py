@@ -26,8 +26,8 @@ def test_each_revision_read_only_periods_that_a_backfill_finishes_first(demo_roo
             upstream = root.store.current(name, period.start).upstream
             read = {Period(each.period, catalog().steps[each.asset].cadence) for each in upstream}
             assert read <= {period, *waiting[period]}, (name, period)
-    weeks = root.periods(Cadence.WEEK)
-    assert not set(weeks) & set(waiting[weeks[-1]])
+    days = root.periods(Cadence.DAY)
+    assert not set(days) & set(waiting[days[-1]])
 
 
 def test_a_missing_week_stops_itself_and_its_month_and_publishes_nothing(demo_copy):
