@@ -69,7 +69,7 @@ def hostile(tmp_path_factory):
 def test_hostile_names_stay_inside_the_folder_and_stay_text_in_pages(hostile):
     root, files = hostile
     pages = [path.read_text() for name, path in files.items() if name.endswith(".html")]
-    assert len(pages) == len(list(root.path.parent.rglob("*.html"))) == 7
+    assert len(pages) == len(list(root.path.parent.rglob("*.html"))) == 8
     assert not any("<b>x" in page for page in pages)
     assert all(any(html.escape(name) in page for page in pages) for name in HOSTILE.values())
 

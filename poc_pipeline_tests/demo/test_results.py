@@ -43,10 +43,10 @@ def test_the_repair_reaches_one_bill(demo_root):
 
 def test_each_kind_of_line_is_on_some_bill(demo_root):
     lines = table(demo_root, "bill_lines")
-    # A correction needs an issued bill, and the demo leaves drafts.
+    # A correction needs an issued bill, and the demo leaves drafts. The common charge replaces the true-up.
     assert set(lines["component"]) == {
         name for name, kind in all_kinds().items() if "2015" in kind.rule_sets
-    } - {"correction"}
+    } - {"correction", "common_charge"}
     assert set(lines.loc[lines["part"] == 3, "month"].dt.month) == {7}
 
 
@@ -70,7 +70,8 @@ def test_a_corridor_limit_binds(demo_root):
 
 def test_it_has_every_register_that_its_rules_read(demo_root):
     written = {path.stem for path in (demo_root / "inputs/registers").glob("*.csv")}
-    assert set(catalog().registers) - written == {"scenarios", "waivers"}
+    for_events = {"licensees", "missing_weeks", "opening_receivables"}
+    assert set(catalog().registers) - written == {"scenarios", "waivers", *for_events}
 
 
 def test_it_prints_its_results_and_says_that_they_are_synthetic(demo_root, demo_outcome):

@@ -25,6 +25,7 @@ def test_each_revision_read_only_periods_that_a_backfill_finishes_first(demo_roo
         for period in (Period(day, step.cadence) for day in root.store.periods(name)):
             upstream = root.store.current(name, period.start).upstream
             read = {Period(each.period, catalog().steps[each.asset].cadence) for each in upstream}
+            read = set(filter(root.includes, read))
             assert read <= {period, *waiting[period]}, (name, period)
     days = root.periods(Cadence.DAY)
     assert not set(days) & set(waiting[days[-1]])

@@ -126,8 +126,7 @@ def charge_of(paise):
 
 
 def test_other_code_and_other_bytes_leave_drafts_fresh_and_are_recomputed(trial, monkeypatch):
-    write = pq.write_table
-    monkeypatch.setattr(pq, "write_table", lambda table, sink, **_: write(table, sink, compression="gzip"))
+    monkeypatch.setattr("poc_pipeline.store.schema._parquet_options", lambda table: {"compression": "gzip"})
     monkeypatch.setattr("poc_pipeline.pipeline.runner.code_version", lambda: "9.0+abc")
     before = trial.standing("charges", MAY).manifest
     assert run_step(trial.root, catalog().steps["charges"], MAY).manifest.revision != before.revision

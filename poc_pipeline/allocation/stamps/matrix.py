@@ -12,6 +12,7 @@ from poc_pipeline.rules.book import defaults
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.cells import parse_text
 from poc_pipeline.tabular.grid import Grid, read_grid
+from poc_pipeline.tabular.header_rows import LEVEL_BREAK
 from poc_pipeline.tabular.headers import header_key
 from poc_pipeline.tabular.numbers import loose_number, parse_numbers
 from poc_pipeline.tabular.rows import quoted
@@ -85,7 +86,9 @@ def read_matrix(source: Source) -> pd.DataFrame:
 
 
 def _header_score(cells: list[str]) -> int:
-    """A header names `zone`, or at least has a cell for each column."""
+    """A header names `zone`, or at least has a cell for each column. It is one row, with none above it."""
+    if any(LEVEL_BREAK in cell for cell in cells):
+        return 0
     filled = sum(map(bool, cells[1:]))
     return filled and filled + (MAX_ZONES if "zone" in map(header_key, cells) else 0)
 

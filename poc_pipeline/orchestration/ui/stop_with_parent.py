@@ -17,10 +17,18 @@ def _stop_when_closed(pipe: int, stopping: threading.Event) -> None:
     os.read(pipe, 1)
     stopping.set()
     started = descendants_of(os.getpid())
-    signal.raise_signal(signal.SIGINT)
+    _interrupt_main_thread()
     stop_all(started)
     # If the command has still not ended, nobody else is left to end it.
     threading.Thread(target=_exit_soon, daemon=True).start()
+
+
+def _interrupt_main_thread() -> None:
+    """On POSIX a signal wakes only the thread that it is sent to."""
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 def _exit_soon() -> None:
