@@ -66,7 +66,17 @@ def test_read_only_runs_nothing_and_stops_even_if_killed(bare_root):
 def test_no_other_program_can_take_the_port_while_dagster_starts(bare_root):
     port, log = reserved_port(), bare_root.parent / "ui.log"
     with (
-        running_poc("ui", "--data", bare_root, "--port", port, "--read-only", log=log, until="Starting"),
+        running_poc(
+            "ui",
+            "--data",
+            bare_root,
+            "--port",
+            port,
+            "--read-only",
+            log=log,
+            until="Starting",
+            stop=signal.SIGKILL,
+        ),
         pytest.raises(OSError, match="in use"),
     ):
         socket.create_server(("127.0.0.1", port)).close()
