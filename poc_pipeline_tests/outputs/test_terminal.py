@@ -4,7 +4,7 @@ import sys
 import pandas as pd
 
 from poc_pipeline.cli import terminal
-from poc_pipeline.cli.terminal import note, print_table, progress
+from poc_pipeline.cli.terminal import note, print_table, progress, use_utf8
 
 FRAME = pd.DataFrame({"dic": ["[red]é[/red]", "\x1b[2J"], "amount_paise": [123456789012345, -5]})
 
@@ -16,6 +16,7 @@ class Screen(io.StringIO):
 
 def test_a_pipe_gets_csv_in_utf8_whatever_the_locale(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    use_utf8()
     print_table(FRAME[:1], title="Bills")
     assert sys.stdout.buffer.getvalue().decode() == "dic,amount_paise\n[red]é[/red],123456789012345\n"
 
