@@ -5,7 +5,8 @@ import socket
 import threading
 import time
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +90,19 @@ def _pool_options(runs_at_once: int) -> list[str]:
 def job_on_worker(name: str) -> dg.JobDefinition:
     """The job that a worker loads for a run that a backfill has sent."""
     return period_definitions(DataRoot.open(), catalog(), all_publications()).resolve_job_def(name)
+
+
+@contextmanager
+def _as_data_root(root: DataRoot) -> Iterator[None]:
+    before = os.environ.get("POC_DATA")
+    os.environ["POC_DATA"] = str(root.path)
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["POC_DATA"]
+        else:
+            os.environ["POC_DATA"] = before
 
 
 def _follow_runs(root: DataRoot, claims: Path, tell: Callable[[str], None]) -> None:
@@ -195,7 +209,9 @@ class _Dispatcher:
 
     def _send(self, period: Period, names: list[str]) -> str:
         job = self._runner.job(period.cadence)
-        code = dg.build_reconstructable_job(__name__, job_on_worker.__name__, (job.name,))
+        # Dagster loads the job here too, and a worker's job finds its data root in the environment.
+        with _as_data_root(self._runner.root):
+            code = dg.build_reconstructable_job(__name__, job_on_worker.__name__, (job.name,))
         selection = self._runner.selection(period.cadence, names)
         run = self._instance.create_run_for_job(
             job,
