@@ -15,7 +15,7 @@ from poc_pipeline.periods import Period
 from poc_pipeline.rates import components, pool
 from poc_pipeline.rates.components import PoolKey
 from poc_pipeline.rates.register_terms import monthly_assets_total
-from poc_pipeline.rates.sharing_rules import SHARING
+from poc_pipeline.rates.sharing_rules import SHARING, component_name
 from poc_pipeline.rules.families import MONTHLY_RULES
 from poc_pipeline.tabular.rows import row_error
 from poc_pipeline.working.terms import Term
@@ -121,7 +121,7 @@ def placed(
     for key, (term, assets) in pools.items():
         if not term.whole:
             continue
-        name = joined(f"{key.component.upper().replace('_', '-')} pool", key.area)
+        name = joined(f"{component_name(key.component)} pool", key.area)
         if key not in weights:
             raise row_error(
                 month.assets[month.assets["asset"].isin(assets["asset"])].iloc[0],

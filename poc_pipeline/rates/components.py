@@ -12,7 +12,7 @@ from poc_pipeline.money import exact, round_half_up, split_paise
 from poc_pipeline.rates.access import Access
 from poc_pipeline.rates.pool import AC
 from poc_pipeline.rates.register_terms import asset_of, contracts_by, monthly_assets_total
-from poc_pipeline.rates.sharing_rules import SHARING
+from poc_pipeline.rates.sharing_rules import SHARING, component_name
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL
 from poc_pipeline.working.terms import (
     BUNDLE,
@@ -190,7 +190,7 @@ def share_components(pools: Mapping[PoolKey, Term], sharers: pd.DataFrame) -> li
     for key in sorted(key for key, pool in pools.items() if pool.value):
         quantities = who_shares(key, rows)
         if not quantities:
-            name = key.component.upper().replace("_", "-")
+            name = component_name(key.component)
             raise PocError(
                 f"Nobody has MW in {key.area or 'India'} to share the component {name}. Check the contracts."
             )

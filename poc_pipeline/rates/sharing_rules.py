@@ -28,6 +28,11 @@ SHARING = {
 }
 
 
+def component_name(component: str) -> str:
+    """`nc_re` as NC-RE."""
+    return component.upper().replace("_", "-")
+
+
 def billing_month(month_of_use: Period) -> Period:
     return month_of_use.shifted(BILLING_LAG_MONTHS)
 
@@ -40,11 +45,6 @@ def days_in_financial_year(month: Period) -> int:
     first_year = month.start.year - (month.start.month < FIRST_MONTH_OF_FINANCIAL_YEAR)
     first_day = date(first_year, FIRST_MONTH_OF_FINANCIAL_YEAR, 1)
     return (first_day.replace(year=first_year + 1) - first_day).days
-
-
-def part_of_year(month: Period) -> Fraction:
-    """How much of a yearly charge falls in a month of use."""
-    return Fraction(month.day_count, days_in_financial_year(month))
 
 
 def block_rate_paise(charges_paise: int, mw: Number, month: Period, factor: Number) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 from poc_pipeline.errors import PocError
 from poc_pipeline.money import PAISE_PER_RUPEE, exact, round_half_up, split_paise
 from poc_pipeline.rates.components import Share
+from poc_pipeline.rates.sharing_rules import component_name
 from poc_pipeline.working.terms import Term, bundle, by_dic, cite, files, total
 from poc_pipeline.working.wording import PAISE, RS
 
@@ -17,7 +18,7 @@ def waiver_shares(shares: list[Share], waivers: pd.DataFrame, drawers: Collectio
     charges: dict[str, list[Term]] = defaultdict(list)
     for share in shares:
         if share.dic in drawers:
-            name = share.component.upper().replace("_", "-")
+            name = component_name(share.component)
             charges[share.dic].append(Term("charge", name, share.amount_paise, PAISE))
     row_of = {row.dic: row for row in waivers.itertuples() if row.waiver_pct}
     waived = []

@@ -10,7 +10,7 @@ import pandas as pd
 from poc_pipeline.errors import UsageError
 from poc_pipeline.money import PAISE_PER_RUPEE, Number, round_half_up
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.rates.sharing_rules import SHARING, month_of_use
+from poc_pipeline.rates.sharing_rules import SHARING, component_name, month_of_use
 from poc_pipeline.tabular.spelling import fold
 
 BILATERAL = "bilateral"
@@ -68,8 +68,7 @@ class Statement:
 
 
 def title_of(component: str) -> str:
-    """`nc_re` as NC-RE."""
-    return component.capitalize() if component in (BILATERAL, TOTAL) else component.upper().replace("_", "-")
+    return component.capitalize() if component in (BILATERAL, TOTAL) else component_name(component)
 
 
 def sum_paise(rows: Iterable[Row], components: Iterable[str] = CHARGES) -> int:
