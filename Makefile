@@ -10,6 +10,8 @@ $(INSTALLED): pyproject.toml requirements.lock
 	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
 	@echo "Installing the pinned packages. The first time takes a minute or two."
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock -e .
+	@# An editable install leaves our own source uncompiled.
+	@$(BIN)/python -m compileall -q poc_pipeline
 	@# Compile the two numba kernels now, side by side, so that the first real run does not wait for them.
 	@$(BIN)/python -c "import poc_pipeline; poc_pipeline.study('data/inputs/network/2019-Q2/peak.m')" & \
 		$(BIN)/poc meters read data/inputs/meters/2019-04-01.npc >/dev/null; wait

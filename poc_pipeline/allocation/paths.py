@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+import scipy
 
 
 class Paths:
@@ -17,7 +16,9 @@ class Paths:
         ends = np.array(sorted([self._number[name] for name in pair] for pair in pairs), np.int32).reshape(
             -1, 2
         )
-        self._graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(self._names),) * 2)
+        self._graph = scipy.sparse.csr_array(
+            (np.ones(len(ends)), tuple(ends.T)), shape=(len(self._names),) * 2
+        )
         self._steps_back: dict[str, np.ndarray] = {}
 
     def between(self, first: str, last: str) -> list[str] | None:
@@ -27,7 +28,9 @@ class Paths:
         if first not in self._number or last not in self._number:
             return None
         if first not in self._steps_back:
-            self._steps_back[first] = breadth_first_order(self._graph, self._number[first])[1]
+            self._steps_back[first] = scipy.sparse.csgraph.breadth_first_order(
+                self._graph, self._number[first]
+            )[1]
         path = [self._number[last]]
         while (previous := self._steps_back[first][path[-1]]) >= 0:
             path.append(previous)

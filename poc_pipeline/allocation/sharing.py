@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.allocation.sweep import Sweep
 from poc_pipeline.errors import PocError
+
+if TYPE_CHECKING:
+    from poc_pipeline.allocation.sweep import Sweep
 
 BRANCH_KEY = ["from_bus", "to_bus", "circuit"]
 PAYER = ["zone", "side"]
@@ -46,7 +49,7 @@ class Usage:
 
     def __init__(
         self,
-        sweep: Sweep,
+        sweep: "Sweep",
         nodes: pd.DataFrame,
         branches: pd.DataFrame,
         flow_mw: np.ndarray,

@@ -13,6 +13,7 @@ class StoredLine(Protocol):
     month: pd.Timestamp
     dic: str
     line: int
+    part: int
     component: str
     amount_paise: int
     description: str

@@ -8,9 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from poc_pipeline.compiling import compiled
 from poc_pipeline.meters.accounts import Account
-from poc_pipeline.meters.blocks import BLOCK_US, blocks_from_column, blocks_to_column
+from poc_pipeline.meters.blocks import blocks_from_column, blocks_to_column
 from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.meters.expressions import Series
 from poc_pipeline.meters.flags import flag_bits, flags_to_column
@@ -106,6 +105,8 @@ def dense_from_parquet(
     data: bytes, name: str, value: str, days: np.ndarray, only: Collection[str] | None = None
 ) -> Readings:
     """A stored long table as names × blocks, for all its names or `only` some, read a part at a time."""
+    from poc_pipeline.meters.kernels import scatter
+
     file = pq.ParquetFile(pa.BufferReader(data))
     groups = range(file.num_row_groups)
     if only is None:
@@ -122,7 +123,7 @@ def dense_from_parquet(
             rows = np.array(
                 [readings.row_of.get(each, -1) for each in labels.dictionary.to_pylist()], np.int64
             )
-            _scatter(
+            scatter(
                 (rows, labels.indices.to_numpy()),
                 (
                     np.array([flag_bits(each) for each in flags.dictionary.to_pylist()], np.uint16),
@@ -135,26 +136,6 @@ def dense_from_parquet(
                 readings.flags,
             )
     return readings
-
-
-@compiled
-def _scatter(
-    coded_rows: tuple[np.ndarray, np.ndarray],
-    coded_flags: tuple[np.ndarray, np.ndarray],
-    starts_us: np.ndarray,
-    values: np.ndarray,
-    first_start_us: int,
-    dense_values: np.ndarray,
-    dense_flags: np.ndarray,
-) -> None:
-    row_of_code, row_codes = coded_rows
-    bits_of_code, flag_codes = coded_flags
-    for index in range(len(values)):
-        row = row_of_code[row_codes[index]]
-        column = (starts_us[index] - first_start_us) // BLOCK_US
-        if row >= 0 and 0 <= column < dense_values.shape[1]:
-            dense_values[row, column] = values[index]
-            dense_flags[row, column] = bits_of_code[flag_codes[index]]
 
 
 def energy_frame(

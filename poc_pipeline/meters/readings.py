@@ -7,23 +7,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.compiling import compiled
 from poc_pipeline.errors import InputError, PocError
 from poc_pipeline.meters.blocks import blocks_of_days
 from poc_pipeline.meters.flags import Flag
 from poc_pipeline.meters.raw.days import MeterDays
-from poc_pipeline.meters.raw.scanner import ZERO_CODE_CENTIHERTZ
 from poc_pipeline.periods import BLOCKS_PER_DAY
 
 MOST_READINGS = 250_000_000
 MOST_CONFLICTS = 500_000
 
-_OLD_ZERO_CODE_CENTIHERTZ = 4900
 _CONFLICT = int(Flag.CONFLICT)
 _INCOMPLETE = int(Flag.INCOMPLETE)
 # Sums of 5-minute values differ from a meter's own only by floating-point error.
 _SAME_WH = 1e-9
-_REGISTER_ROUNDING_WH = 0.15
 # A few roundings in single precision, as legacy programs work.
 SINGLE_PRECISION = 2e-6
 
@@ -121,6 +117,8 @@ def gather(
 def _gather(
     batches: list[MeterDays], days: np.ndarray, old_scale: Collection[str], tolerance: float
 ) -> Readings:
+    from poc_pipeline.meters.kernels import place
+
     batches = sorted(batches, key=lambda batch: batch.file)
     codes, all_names = pd.factorize(np.array([name for b in batches for name in b.names], object), sort=True)
     day_columns = pd.Index(days).get_indexer(np.concatenate([b.days for b in batches] or [days[:0]]))
@@ -134,7 +132,7 @@ def _gather(
     parts = [slice(end - len(batch.names), end) for batch, end in zip(batches, ends, strict=True)]
     for batch, part in zip(batches, parts, strict=True):
         changes = np.zeros((0, 3)) if batch.register_changes is None else batch.register_changes
-        _place(
+        place(
             (batch.values, batch.centihertz, batch.flags, batch.lines, changes),
             (readings.values, readings.centihertz, readings.flags, readings.lines, readings.register_changes),
             readings.file_numbers,
@@ -178,47 +176,3 @@ def _versions(
         )
         for row, block in zip(kept[found].tolist(), blocks.tolist(), strict=True)
     ]
-
-
-@compiled
-def _place(
-    batch: tuple[np.ndarray, ...],
-    gathered: tuple[np.ndarray, ...],
-    file_numbers: np.ndarray,
-    file_number: int,
-    rows: np.ndarray,
-    day_columns: np.ndarray,
-    is_old: np.ndarray,
-    tolerance: float,
-) -> None:
-    """Copy a file's days in. The first file to hold a block stands, unless it was downloaded too early."""
-    new_values, new_centihertz, new_flags, new_lines, new_changes = batch
-    values, centihertz, flags, lines, changes = gathered
-    for index in range(len(rows)):
-        row = rows[index]
-        day = day_columns[index]
-        if day < 0:
-            continue
-        if len(new_changes) and np.isnan(changes[row, day, 0]):
-            for register in range(3):
-                changes[row, day, register] = new_changes[index, register]
-        elif len(new_changes) and abs(changes[row, day, 0] - new_changes[index, 0]) > _REGISTER_ROUNDING_WH:
-            changes[row, day, 0] = np.inf
-        for block in range(BLOCKS_PER_DAY):
-            if not new_lines[index, block]:
-                continue
-            column = day * BLOCKS_PER_DAY + block
-            value = new_values[index, block]
-            flag = new_flags[index, block]
-            if not lines[row, column] or flags[row, column] & ~flag & _INCOMPLETE:
-                frequency = new_centihertz[index, block]
-                if is_old[index]:
-                    frequency = _OLD_ZERO_CODE_CENTIHERTZ + 2 * (frequency - ZERO_CODE_CENTIHERTZ)
-                values[row, column] = value
-                centihertz[row, column] = frequency
-                flags[row, column] = flag
-                file_numbers[row, column] = file_number
-                lines[row, column] = new_lines[index, block]
-            elif not flag & _INCOMPLETE:
-                differs = abs(value - values[row, column]) > tolerance * (1 + abs(value))
-                flags[row, column] |= flag | (_CONFLICT if differs else 0)

@@ -1,12 +1,14 @@
 """The load flow equations of a case, in per unit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from poc_pipeline.network import topology
 from poc_pipeline.network.case import Case
@@ -88,7 +90,7 @@ class Equations:
         )
 
     @cached_property
-    def admittance(self) -> sparse.csr_array:
+    def admittance(self) -> scipy.sparse.csr_array:
         """The bus admittance matrix, with every diagonal entry present."""
         case = self.case
         first = case.from_index
@@ -97,7 +99,7 @@ class Equations:
         shunt = complex_column(case.buses, "shunt_mw", "shunt_mvar") / case.base_mva
         rows = np.concatenate([first, first, second, second, every])
         columns = np.concatenate([first, second, first, second, every])
-        return sparse.csr_array((np.concatenate([*self.two_ports, shunt]), (rows, columns)))
+        return scipy.sparse.csr_array((np.concatenate([*self.two_ports, shunt]), (rows, columns)))
 
     def _by_bus(self, frame: pd.DataFrame, bus: str, real: str, imaginary: str) -> np.ndarray:
         return self.case.sum_by_bus(frame[bus], complex_column(frame, real, imaginary))

@@ -1,18 +1,19 @@
 """Derivatives of bus powers and branch flows by the state: angles in radians, magnitudes in per unit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+import scipy
 
 from poc_pipeline.network.equations import Equations
 
 
-def factorise(matrix: sparse.csc_array, ordering: str = "NATURAL") -> SuperLU:
+def factorise(matrix: scipy.sparse.csc_array, ordering: str = "NATURAL") -> scipy.sparse.linalg.SuperLU:
     """LU factors that keep to the diagonal where that is stable. Grids are too sparse to gain from panels."""
-    return splu(
+    return scipy.sparse.linalg.splu(
         matrix, ordering, diag_pivot_thresh=0.01, relax=1, panel_size=1, options={"SymmetricMode": True}
     )
 
@@ -22,8 +23,8 @@ def _elimination_order(indptr: bytes, indices: bytes) -> np.ndarray:
     """Buses in minimum-degree order. Snapshots of one grid share it, so it is cached by the pattern."""
     starts = np.frombuffer(indptr, np.int64)
     rows = np.frombuffer(indices, np.int64)
-    pattern = sparse.csc_array((np.ones(len(rows)), rows.astype(np.int32), starts.astype(np.int32)))
-    dominant = pattern + sparse.diags_array(np.diff(starts).astype(float), format="csc")
+    pattern = scipy.sparse.csc_array((np.ones(len(rows)), rows.astype(np.int32), starts.astype(np.int32)))
+    dominant = pattern + scipy.sparse.diags_array(np.diff(starts).astype(float), format="csc")
     return np.argsort(factorise(dominant, "MMD_AT_PLUS_A").perm_c)
 
 
@@ -72,7 +73,7 @@ class StateLayout:
         return by_angle, by_magnitude
 
     @cached_property
-    def _pattern(self) -> sparse.csc_array:
+    def _pattern(self) -> scipy.sparse.csc_array:
         """The Jacobian's shape, with each entry's place among the derivatives as its value."""
         angle = self.angle_index
         magnitude = self.magnitude_index
@@ -81,16 +82,20 @@ class StateLayout:
         columns = np.concatenate([angle[ends], magnitude[ends]] * 2)
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
         places = rows[kept].astype(np.int32), columns[kept].astype(np.int32)
-        return sparse.csc_array((kept, places), shape=(self.size, self.size))
+        return scipy.sparse.csc_array((kept, places), shape=(self.size, self.size))
 
-    def jacobian(self, voltage: np.ndarray, load_slope_pu: np.ndarray | float = 0.0) -> sparse.csc_array:
+    def jacobian(
+        self, voltage: np.ndarray, load_slope_pu: np.ndarray | float = 0.0
+    ) -> scipy.sparse.csc_array:
         by_angle, by_magnitude = self._power_derivatives(voltage)
         by_magnitude[self._diagonal] += load_slope_pu
         values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
         pattern = self._pattern
-        return sparse.csc_array((values[pattern.data], pattern.indices, pattern.indptr), shape=pattern.shape)
+        return scipy.sparse.csc_array(
+            (values[pattern.data], pattern.indices, pattern.indptr), shape=pattern.shape
+        )
 
-    def bus_mw_rows(self, voltage: np.ndarray, buses: np.ndarray) -> sparse.csr_array:
+    def bus_mw_rows(self, voltage: np.ndarray, buses: np.ndarray) -> scipy.sparse.csr_array:
         """Derivatives of the real power that some buses put into the network."""
         by_angle, by_magnitude = self._power_derivatives(voltage)
         row_of = np.full(len(voltage), -1)
@@ -101,7 +106,7 @@ class StateLayout:
 
     def end_mw_rows(
         self, voltage: np.ndarray, near: np.ndarray, far: np.ndarray, own: np.ndarray, mutual: np.ndarray
-    ) -> sparse.csr_array:
+    ) -> scipy.sparse.csr_array:
         """Derivatives of the real power that enters each branch at its near end."""
         v_pu = np.abs(voltage)
         across = voltage[near] * (mutual * voltage[far]).conj()
@@ -113,12 +118,12 @@ class StateLayout:
 
     def _by_state(
         self, count: int, rows: np.ndarray, buses: np.ndarray, by_angle: np.ndarray, by_magnitude: np.ndarray
-    ) -> sparse.csr_array:
+    ) -> scipy.sparse.csr_array:
         rows = np.tile(rows, 2)
         columns = np.concatenate([self.angle_index[buses], self.magnitude_index[buses]])
         kept = (rows >= 0) & (columns >= 0)
         values = np.concatenate([by_angle, by_magnitude])[kept]
-        return sparse.csr_array((values, (rows[kept], columns[kept])), shape=(count, self.size))
+        return scipy.sparse.csr_array((values, (rows[kept], columns[kept])), shape=(count, self.size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,15 +134,15 @@ class Linearisation:
     The other matrices turn that change of state into changes of real power.
     """
 
-    jacobian: sparse.csc_array
+    jacobian: scipy.sparse.csc_array
     angle_index: np.ndarray
     magnitude_index: np.ndarray
-    p_reference: sparse.csr_array
-    p_from: sparse.csr_array
-    p_to: sparse.csr_array
+    p_reference: scipy.sparse.csr_array
+    p_from: scipy.sparse.csr_array
+    p_to: scipy.sparse.csr_array
 
     @cached_property
-    def factors(self) -> SuperLU:
+    def factors(self) -> scipy.sparse.linalg.SuperLU:
         return factorise(self.jacobian)
 
 

@@ -1,10 +1,12 @@
 """Voltages from which Newton's method sets out."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from poc_pipeline.network.equations import Equations
 from poc_pipeline.network.jacobian import factorise
@@ -44,12 +46,14 @@ def estimated_state(equations: Equations, holds_voltage: np.ndarray) -> State:
     return State(_no_load_magnitudes(equations, holds_voltage), _dc_angles(equations))
 
 
-def _incidence(equations: Equations, at_first_end: np.ndarray) -> sparse.csr_array:
+def _incidence(equations: Equations, at_first_end: np.ndarray) -> scipy.sparse.csr_array:
     """Branches × buses, with these values at the first ends and −1 at the second."""
     case = equations.case
     count = len(case.branches)
     places = np.tile(np.arange(count), 2), np.concatenate([case.from_index, case.to_index])
-    return sparse.csr_array((np.r_[at_first_end, -np.ones(count)], places), shape=(count, len(case.buses)))
+    return scipy.sparse.csr_array(
+        (np.r_[at_first_end, -np.ones(count)], places), shape=(count, len(case.buses))
+    )
 
 
 def _no_load_magnitudes(equations: Equations, holds_voltage: np.ndarray) -> np.ndarray:
@@ -58,7 +62,7 @@ def _no_load_magnitudes(equations: Equations, holds_voltage: np.ndarray) -> np.n
     A flat start would put a tap's whole step across its impedance, however small that is.
     """
     drops = _incidence(equations, 1 / np.abs(equations.ratio))
-    matrix = (drops.T @ sparse.diags_array(1 / np.abs(equations.impedance)) @ drops).tocsr()
+    matrix = (drops.T @ scipy.sparse.diags_array(1 / np.abs(equations.impedance)) @ drops).tocsr()
     v_pu = np.where(holds_voltage, equations.v_set_pu, 0.0)
     free = np.flatnonzero(~holds_voltage)
     if len(free):
@@ -66,9 +70,9 @@ def _no_load_magnitudes(equations: Equations, holds_voltage: np.ndarray) -> np.n
     return v_pu
 
 
-def _solved(matrix: sparse.sparray, right_side: np.ndarray) -> np.ndarray:
+def _solved(matrix: scipy.sparse.sparray, right_side: np.ndarray) -> np.ndarray:
     try:
-        return factorise(sparse.csc_array(matrix), "MMD_AT_PLUS_A").solve(right_side)
+        return factorise(scipy.sparse.csc_array(matrix), "MMD_AT_PLUS_A").solve(right_side)
     except RuntimeError:  # Impedances too far apart for the arithmetic. Newton's method stops at once.
         return np.full(len(right_side), np.nan)
 
@@ -87,7 +91,7 @@ def _dc_angles(equations: Equations) -> np.ndarray:
     power = net_mw / case.base_mva + incidence.T @ (weight * np.angle(equations.ratio))
     grounding = np.zeros(size)
     grounding[equations.reference] = 1.0
-    matrix = incidence.T @ sparse.diags_array(weight) @ incidence + sparse.diags_array(grounding)
+    matrix = incidence.T @ scipy.sparse.diags_array(weight) @ incidence + scipy.sparse.diags_array(grounding)
     angle_rad = _solved(matrix, power)
     turn = (stored_state(equations).angle_rad - angle_rad)[equations.reference]
     return angle_rad + turn[island]

@@ -1,8 +1,7 @@
 """Islands, their reference buses, and buses that ties of zero impedance make one."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from poc_pipeline.errors import PocError, listing
 from poc_pipeline.network.case import Case
@@ -10,8 +9,8 @@ from poc_pipeline.network.case import Case
 
 def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A label for each node, counted from 0 in order of first appearance."""
-    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def islands(case: Case) -> np.ndarray:

@@ -10,14 +10,14 @@ from typing import IO
 
 from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError
-from poc_pipeline.orchestration.parallel import PeriodQueue, RunPeriod
+from poc_pipeline.orchestration.parallel import RunTask, TaskQueue
 from poc_pipeline.orchestration.policy import Policy
 from poc_pipeline.orchestration.processes import out_of_reach_of_ctrl_c
 from poc_pipeline.orchestration.reports import RunReport, raise_failures
-from poc_pipeline.orchestration.runner import open_runner
+from poc_pipeline.orchestration.runner import Runner, open_runner
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
-from poc_pipeline.pipeline.planning import waiting_lists
+from poc_pipeline.pipeline.planning import Task, waiting_lists
 from poc_pipeline.pipeline.root import DataRoot
 
 _POLICY = Policy(keep_fresh=True)
@@ -26,12 +26,17 @@ _POLICY = Policy(keep_fresh=True)
 def run_periods(root: DataRoot, periods: Iterable[Period], progress: Progress) -> list[RunReport]:
     """Run what is missing or stale, each period after those that it reads. The first failure raises."""
     with _second_process(root) as second, open_runner(root) as runner:
-        queue = PeriodQueue(waiting_lists(runner.steps, periods), progress)
+        queue = TaskQueue(waiting_lists(runner.steps, periods), progress)
         if second:
             # The study's libraries take seconds to load, so one process does all the quarters.
             queue.work_in_background(lambda: _runner_in(second), avoid=Cadence.QUARTER)
-        queue.work(lambda period: _sound(runner.run(period, policy=_POLICY)))
+        queue.work(lambda task: _sound(_run(runner, task)))
         return queue.reports()
+
+
+def _run(runner: Runner, task: Task) -> RunReport:
+    names = [step.name for step in task.steps(runner.steps)]
+    return runner.run(task.period, runner.with_publications(task.period, names), _POLICY)
 
 
 def _sound(report: RunReport) -> RunReport:
@@ -56,15 +61,15 @@ def _second_process(root: DataRoot) -> Iterator[subprocess.Popen | None]:
             process.kill()
 
 
-def _runner_in(process: subprocess.Popen) -> RunPeriod | None:
-    def run(period: Period) -> RunReport:
+def _runner_in(process: subprocess.Popen) -> RunTask | None:
+    def run(task: Task) -> RunReport:
         assert process.stdin and process.stdout
         try:
-            _send(period, process.stdin)
+            _send(task, process.stdin)
             return _sound(pickle.load(process.stdout))
         except (EOFError, OSError):
             raise PocError(
-                f"The process that ran the {period} died, perhaps for lack of memory. Run again."
+                f"The process that ran the {task.period} died, perhaps for lack of memory. Run again."
             ) from None
 
     # It says when it has started. If it never does, this process does all the work.
@@ -85,7 +90,7 @@ def _serve(root: DataRoot) -> None:
         replies.write(b".")
         replies.flush()
         while True:
-            _send(runner.run(pickle.load(sys.stdin.buffer), policy=_POLICY), replies)
+            _send(_run(runner, pickle.load(sys.stdin.buffer)), replies)
 
 
 if __name__ == "__main__":

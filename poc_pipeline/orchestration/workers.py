@@ -18,7 +18,7 @@ from poc_pipeline.orchestration.claims import claims_of_this_worker
 from poc_pipeline.orchestration.cluster import Cluster
 from poc_pipeline.orchestration.dead_runs import fail_dead_runs, fail_if_unstarted
 from poc_pipeline.orchestration.home import environment, open_instance
-from poc_pipeline.orchestration.parallel import PeriodQueue
+from poc_pipeline.orchestration.parallel import TaskQueue
 from poc_pipeline.orchestration.partitions import PARTITION_TAG
 from poc_pipeline.orchestration.policy import Policy
 from poc_pipeline.orchestration.reports import RunReport
@@ -27,7 +27,7 @@ from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import steps_to_run, waiting_lists
+from poc_pipeline.pipeline.planning import Task, steps_to_run, waiting_lists
 from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
 from poc_pipeline.publications.catalog import all_publications
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 CAN_FORK = hasattr(os, "fork")
 _MOST_RUNS_SENT = 32
-_SECONDS_BETWEEN_LOOKS = 1
+_SECONDS_BETWEEN_LOOKS = 0.25
 _SECONDS_BETWEEN_ROLL_CALLS = 15
 _SECONDS_FOR_A_WORKER_TO_ANSWER = 20
 
@@ -148,7 +148,7 @@ def catch_up_on_workers(
     runner: Runner, periods: Iterable[Period], states: Collection[str], policy: Policy, progress: Progress
 ) -> list[RunReport]:
     """As `Runner.catch_up`, with each run sent out as soon as the periods that it could read are done."""
-    queue = PeriodQueue(waiting_lists(runner.steps, periods), progress)
+    queue = TaskQueue(waiting_lists(runner.steps, periods), progress)
     dispatcher = _Dispatcher(runner, states, policy, queue.stopped)
     dispatcher.call_the_roll()
     for _ in range(_MOST_RUNS_SENT):
@@ -172,10 +172,12 @@ class _Dispatcher:
         self._next_roll_call = 0.0
         self._lock = threading.Lock()
 
-    def run(self, period: Period) -> RunReport:
+    def run(self, task: Task) -> RunReport:
         runner = self._runner
+        period = task.period
         with self._lock:
-            names = steps_to_run(runner.steps, LiveInputs(runner.root, runner.steps), period, self._states)
+            wanted = steps_to_run(runner.steps, LiveInputs(runner.root, runner.steps), period, self._states)
+            names = [step.name for step in task.steps(runner.steps) if step.name in wanted]
             if not names or self._stopped.is_set():
                 return RunReport(period, ())
             names = runner.with_publications(period, names)

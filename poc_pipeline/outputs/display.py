@@ -1,6 +1,7 @@
 """Tables as people read them, on a page or a terminal."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -128,3 +129,11 @@ def _cell_text(name: str, value: Any, decimals: int | None) -> str:
     if decimals is None:
         decimals = 0 if isinstance(value, Integral) else _MOST_DECIMALS
     return grouped(value, decimals)
+
+
+def rows_by(table: pd.DataFrame, column: str) -> defaultdict[str, list[Any]]:
+    """Each value's rows, as named tuples. For a page to each, this is far quicker than a table to each."""
+    rows = defaultdict(list)
+    for value, row in zip(table[column], table.itertuples(), strict=True):
+        rows[value].append(row)
+    return rows

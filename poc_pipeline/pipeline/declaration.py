@@ -91,6 +91,11 @@ class Declaration:
     def version(self) -> int:
         return 1 + len(self.changes)
 
+    @property
+    def advises(self) -> bool:
+        """Whether it compares its period with others. No step may rest on one that does."""
+        return any(need.advisory for need in self.needs)
+
     def changes_since(self, version: int) -> tuple[Change, ...]:
         return self.changes[version - 1 :]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 from poc_pipeline.errors import UsageError, did_you_mean
 from poc_pipeline.periods import IST, Cadence, Period
@@ -55,22 +56,47 @@ def steps_in_use(root: DataRoot, steps: Catalog, period: Period) -> list[Step]:
     ]
 
 
+def place_in_time(period: Period) -> tuple[date, int]:
+    """Sorts periods into an order in which they can run."""
+    return due_day(period), _ON_ONE_DAY.index(period.cadence)
+
+
 def in_running_order(periods: Iterable[Period]) -> list[Period]:
-    return sorted(set(periods), key=lambda period: (due_day(period), _ON_ONE_DAY.index(period.cadence)))
+    return sorted(set(periods), key=place_in_time)
 
 
-def waiting_lists(steps: Catalog, periods: Iterable[Period]) -> dict[Period, list[Period]]:
-    """For each period, those that must finish first if runs go side by side: any that it could read."""
-    read_by: dict[Cadence, set[Cadence]] = {cadence: set() for cadence in Cadence}
-    for step in steps.steps.values():
-        own = needed_from_own_period(steps, step)
-        others = (need for need in step.needs if need.asset not in own or need.first_offset < 0)
-        read_by[step.cadence].update(steps.steps[need.asset].cadence for need in others)
-    ordered = in_running_order(periods)
-    return {
-        period: [earlier for earlier in ordered[:place] if earlier.cadence in read_by[period.cadence]]
-        for place, period in enumerate(ordered)
-    }
+class Task(NamedTuple):
+    """One run's share of a period, when runs go side by side.
+
+    The steps that only advise compare a period with those before it. They make a task of their own, so that
+    the rest need not wait for earlier periods.
+    """
+
+    period: Period
+    advises: bool = False
+
+    def steps(self, steps: Catalog) -> list[Step]:
+        return [step for step in steps.of_cadence(self.period.cadence) if step.advises == self.advises]
+
+
+def waiting_lists(steps: Catalog, periods: Iterable[Period]) -> dict[Task, list[Task]]:
+    """For each task, in running order, those that must finish first: any that it could read."""
+    waiting: dict[Task, list[Task]] = {}
+    earlier: list[Task] = []
+    for period in in_running_order(periods):
+        for task in (Task(period), Task(period, advises=True)):
+            if own_steps := task.steps(steps):
+                read = {cadence for step in own_steps for cadence in _other_periods_read(steps, step)}
+                waiting[task] = [other for other in earlier if other.period.cadence in read]
+                if not task.advises:
+                    earlier.append(task)
+    return waiting
+
+
+def _other_periods_read(steps: Catalog, step: Step) -> set[Cadence]:
+    own = needed_from_own_period(steps, step)
+    others = (need for need in step.needs if need.asset not in own or need.first_offset < 0)
+    return {steps.steps[need.asset].cadence for need in others}
 
 
 def with_upstream(steps: Catalog, cadence: Cadence, names: Sequence[str]) -> list[str]:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from poc_pipeline.billing.line_table import line_detail
+from poc_pipeline.billing.rows import StoredLine
+from poc_pipeline.outputs.display import rows_by
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
@@ -36,7 +38,7 @@ def billing_month(month_of_use: Period, rules: str) -> Period:
 class Part(NamedTuple):
     name: str
     title: str
-    lines: list[tuple]
+    lines: list[StoredLine]
     paise: int
 
 
@@ -117,19 +119,22 @@ class Edition:
         notes = withdrawal.crediting.credit_notes if withdrawal and withdrawal.crediting else ()
         return next((note for note in notes if note.dic == dic), None)
 
-    def parts(self, dic: str) -> list[Part]:
-        lines = self.lines[self.lines["dic"] == dic]
-        names = BILL_NAMES if self.rules in MONTHLY_RULES and not self.is_unnumbered else {}
-        details = [line_detail(line) for line in lines.itertuples()]
+    @cached_property
+    def _lines_of(self) -> dict[str, list[StoredLine]]:
+        names = self._part_names
+        details = [line_detail(line) for line in self.lines.itertuples()]
         for part, name in names.items():
             details = [text.replace(f"'s part {part}", f"'s {name.removeprefix('the ')}") for text in details]
-        lines = lines.assign(detail=details)
-        return [
-            Part(
-                names.get(part, f"part {part}"),
-                PART_TITLES[part],
-                list(own.itertuples()),
-                int(own["amount_paise"].sum()),
-            )
-            for part, own in lines.groupby("part")
-        ]
+        return rows_by(self.lines.assign(detail=details), "dic")
+
+    @property
+    def _part_names(self) -> dict[int, str]:
+        return BILL_NAMES if self.rules in MONTHLY_RULES and not self.is_unnumbered else {}
+
+    def parts(self, dic: str) -> list[Part]:
+        parts = []
+        for part, title in PART_TITLES.items():
+            if lines := [line for line in self._lines_of[dic] if line.part == part]:
+                name = self._part_names.get(part, f"part {part}")
+                parts.append(Part(name, title, lines, sum(line.amount_paise for line in lines)))
+        return parts

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from poc_pipeline.money import rupees_in_words
-from poc_pipeline.outputs.display import in_rupees
+from poc_pipeline.outputs.display import in_rupees, rows_by
 from poc_pipeline.outputs.html import render
 from poc_pipeline.outputs.names import safe_file_name
 from poc_pipeline.outputs.tables import csv_text
@@ -40,9 +40,10 @@ def render_month(root: DataRoot, month: Period) -> Files:
 def _invoices(edition: Edition) -> Iterator[tuple[str, str]]:
     invoicing = edition.invoicing
     terms = {read.name: read.value for read in invoicing.terms} if invoicing else {}
+    flag_counts = rows_by(edition.flag_counts, "dic")
     for bill in edition.each_bill():
         brought_forward_paise = edition.brought_forward_paise(bill.dic)
-        lines = edition.lines[edition.lines["dic"] == bill.dic]
+        parts = edition.parts(bill.dic)
         page = render(
             "poc_pipeline.publications",
             "invoice.html" if edition.is_unnumbered else "numbered_invoice.html",
@@ -54,14 +55,14 @@ def _invoices(edition: Edition) -> Iterator[tuple[str, str]]:
             bill=bill,
             replaces=edition.replaced(bill.dic),
             remarks=edition.totals.loc[bill.dic].get("remarks", ""),
-            parts=edition.parts(bill.dic),
+            parts=parts,
             total_paise=bill.amount_paise,
             total_in_words=rupees_in_words(abs(bill.amount_paise)),
             brought_forward_paise=brought_forward_paise,
             payable_paise=bill.amount_paise + min(brought_forward_paise, 0),
             surcharge_pct=terms.get(SURCHARGE_RATE),
-            flag_counts=list(edition.flag_counts[edition.flag_counts["dic"] == bill.dic].itertuples()),
-            has_unconfirmed=(lines["basis"] == "unconfirmed").any(),
+            flag_counts=flag_counts[bill.dic],
+            has_unconfirmed=any(line.basis == "unconfirmed" for part in parts for line in part.lines),
         )
         yield safe_file_name(bill.dic), page
 

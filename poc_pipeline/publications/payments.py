@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from poc_pipeline.outputs.display import in_rupees
+from poc_pipeline.outputs.display import in_rupees, rows_by
 from poc_pipeline.outputs.html import render
 from poc_pipeline.outputs.names import safe_file_name
 from poc_pipeline.outputs.workbook import workbook_bytes
@@ -47,8 +47,8 @@ def render_payments(root: DataRoot, month: Period) -> Files:
 
 
 def _statements(root: DataRoot, accounts: Revision) -> Iterator[tuple[str, str]]:
-    all_entries = accounts.table("account_entries")
-    all_unpaid = accounts.table("receivables")
+    all_entries = rows_by(accounts.table("account_entries"), "dic")
+    all_unpaid = rows_by(accounts.table("receivables"), "dic")
     rates = [read for read in accounts.manifest.parameters if read.name == SURCHARGE_RATE]
     letterhead = {
         "title": root.settings.title,
@@ -56,8 +56,8 @@ def _statements(root: DataRoot, accounts: Revision) -> Iterator[tuple[str, str]]
         "revision": accounts.manifest.revision,
     }
     for ages in accounts.table("dues_by_age").itertuples():
-        entries = all_entries[all_entries["dic"] == ages.dic]
-        unpaid = all_unpaid[all_unpaid["dic"] == ages.dic]
+        entries = all_entries[ages.dic]
+        unpaid = all_unpaid[ages.dic]
         page = render(
             "poc_pipeline.publications",
             "statement_of_account.html",
@@ -66,12 +66,12 @@ def _statements(root: DataRoot, accounts: Revision) -> Iterator[tuple[str, str]]
             month=accounts.period,
             dic=ages.dic,
             ages=ages,
-            opening_paise=ages.balance_paise - int(entries["amount_paise"].sum()),
-            entries=list(entries.itertuples()),
+            opening_paise=ages.balance_paise - sum(entry.amount_paise for entry in entries),
+            entries=entries,
             months_text=partial(_months_text, root),
             titles=_ENTRY_TITLES,
-            unpaid=list(unpaid.itertuples()),
-            has_bill_without_terms=unpaid["due_on"].isna().any(),
+            unpaid=unpaid,
+            has_bill_without_terms=any(pd.isna(bill.due_on) for bill in unpaid),
             surcharge_pct=max(rates, key=lambda read: read.day).value,
         )
         yield f"statements_of_account/{safe_file_name(ages.dic)}.html", page

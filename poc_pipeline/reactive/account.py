@@ -4,7 +4,9 @@ A meter's two VArh registers run only below 97% and above 103% of the rated volt
 draws at low voltage and returns at high voltage, and is paid for the reverse.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -70,22 +72,17 @@ def daily_totals(metered: pd.DataFrame) -> pd.DataFrame:
 
 def weekly_account(metered: pd.DataFrame) -> pd.DataFrame:
     """Each drawer's week, over its days that have no gap. The amount is rounded once."""
-    rows = []
-    for (region, entity), days in daily_totals(metered).groupby(DRAWER):
-        whole = days[~days["has_gap"]]
-        payable_paise = sum(
-            exact(price) * (exact(low_kvarh) - exact(high_kvarh))
-            for price, low_kvarh, high_kvarh in whole[[PRICE, *ENERGIES]].to_numpy().tolist()
-        )
-        rows.append(
-            {
-                "region": region,
-                "entity": entity,
-                **whole[ENERGIES].sum(min_count=1).round(_KVARH_DECIMALS),
-                "amount_paise": round_half_up(payable_paise) if len(whole) else None,
-                "days_counted": len(whole),
-                "days_estimated": whole["is_estimated"].sum(),
-                "days_left_out": len(days) - len(whole),
-            }
-        )
-    return pd.DataFrame(rows)
+    days = daily_totals(metered)
+    counted = days[~days["has_gap"]]
+    payable_paise: dict[tuple[str, str], Fraction] = defaultdict(Fraction)
+    for region, entity, price, low_kvarh, high_kvarh in counted[[*DRAWER, PRICE, *ENERGIES]].to_numpy():
+        payable_paise[region, entity] += exact(price) * (exact(low_kvarh) - exact(high_kvarh))
+    by_drawer = days.assign(
+        days_counted=~days["has_gap"],
+        days_estimated=days["is_estimated"] & ~days["has_gap"],
+        days_left_out=days["has_gap"],
+    ).groupby(DRAWER)
+    account = by_drawer[ENERGIES].sum(min_count=1).round(_KVARH_DECIMALS)
+    amounts = {drawer: round_half_up(paise) for drawer, paise in payable_paise.items()}
+    account["amount_paise"] = pd.array([amounts.get(drawer) for drawer in account.index], "Int64")
+    return account.join(by_drawer[["days_counted", "days_estimated", "days_left_out"]].sum()).reset_index()

@@ -86,6 +86,8 @@ class Names:
 def aliases_in(rows: pd.DataFrame, name: str, column: str = "aliases") -> dict[str, str]:
     """Each alias in a register's column, with the name that it stands for."""
     rows = rows[rows[column] != ""]
+    if rows.empty:
+        return {}
     pairs = rows.assign(alias=rows[column].map(lambda text: re.split(r"[;|]", text))).explode("alias")
     pairs = pairs.assign(alias=pairs["alias"].astype("str").str.strip()).drop_duplicates([name, "alias"])
     pairs = pairs[pairs["alias"] != ""]

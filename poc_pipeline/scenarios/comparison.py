@@ -15,14 +15,18 @@ def compare_zones(nodes: Mapping[Method, pd.DataFrame]) -> pd.DataFrame:
     """A row for each method, zone and side. `change_rs` is what it pays above the first method's charge."""
     table = pd.concat([zone_table(each).assign(method=str(method)) for method, each in nodes.items()])
     table = table.reset_index(drop=True)
-    baseline_rs = table.groupby(PAYER)["charge_rs"].transform("first")
-    # Methods that agree differ by rounding, which must not count as a gain or a loss.
-    change_rs = (table["charge_rs"] - baseline_rs).round(2) + 0.0
-    times_baseline = table["charge_rs"].mask(change_rs == 0, baseline_rs) / baseline_rs.where(
-        baseline_rs >= 0.01
-    )
     columns = ["method", *PAYER, "mw", "paying_mw", "charge_rs", RATE, "loss_mw", "loss_pct"]
-    return table[columns].assign(change_rs=change_rs, change_pct=100 * (times_baseline - 1))
+    return table[columns].assign(**changes(table))
+
+
+def changes(comparison: pd.DataFrame) -> dict[str, pd.Series]:
+    """change_rs and change_pct, from the charges."""
+    charge_rs = comparison["charge_rs"]
+    baseline_rs = comparison.groupby(PAYER)["charge_rs"].transform("first")
+    # Methods that agree differ by rounding, which must not count as a gain or a loss.
+    change_rs = (charge_rs - baseline_rs).round(2) + 0.0
+    times_baseline = charge_rs.mask(change_rs == 0, baseline_rs) / baseline_rs.where(baseline_rs >= 0.01)
+    return {"change_rs": change_rs, "change_pct": 100 * (times_baseline - 1)}
 
 
 def rate_spread(comparison: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A table's columns. One definition gives the pandera check, the Parquet types and the data dictionary."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache, cached_property
@@ -61,8 +61,6 @@ class Field:
     maximum: float | None = None
     choices: Sequence[str] = ()
     default: Any = _ALWAYS_STORED
-    # For a solver's fraction that is then rounded, which another processor may round the other way.
-    rounded_to: float = 0.0
 
     @property
     def has_default(self) -> bool:
@@ -79,6 +77,9 @@ class Table:
     description: str
     fields: Sequence[Field]
     key: Sequence[str] = ()
+    # Gives the columns that are rounded from its own fractions. Another processor might round them the other
+    # way, so they are verified against the stored fractions, exactly.
+    rounded_columns: Callable[[pd.DataFrame], Mapping[str, pd.Series]] | None = None
 
     @property
     def columns(self) -> list[str]:

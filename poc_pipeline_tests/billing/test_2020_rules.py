@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.periods import Cadence, Period
+from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.rates.costs import CostRules, asset_charges, with_payers
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets
 from poc_pipeline.sources import Source
@@ -160,3 +161,16 @@ def test_before_gna_untied_mw_pay_usage_and_block_rates_have_their_own_factors(t
         round(base_paise),
         round(1.05 * base_paise),
     )
+
+
+def test_a_late_generator_that_no_asset_names_gets_a_warning(gna, tmp_path):
+    def check_of(root):
+        checks = root.revision("asset_charges", MAY).manifest.checks
+        return next(check for check in checks if check.name == "late_generators_have_assets")
+
+    assert check_of(gna).passed
+    unnamed = gna.copy(tmp_path / "root")
+    unnamed.edit("assets", ",Late,", ",,")
+    run_step(unnamed.root, unnamed.steps.steps["asset_charges"], Period.parse(Cadence.MONTH, MAY))
+    assert not check_of(unnamed).passed
+    assert "No asset names Late in built_for" in check_of(unnamed).message

@@ -5,7 +5,7 @@ import shutil
 
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.planning import waiting_lists
+from poc_pipeline.pipeline.planning import Task, waiting_lists
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.orchestration.toy_root import hashes, outcomes
 from poc_pipeline_tests.support import poc
@@ -26,9 +26,12 @@ def test_each_revision_read_only_periods_that_a_backfill_finishes_first(demo_roo
             upstream = root.store.current(name, period.start).upstream
             read = {Period(each.period, catalog().steps[each.asset].cadence) for each in upstream}
             read = set(filter(root.includes, read))
-            assert read <= {period, *waiting[period]}, (name, period)
-    days = root.periods(Cadence.DAY)
-    assert not set(days) & set(waiting[days[-1]])
+            finished = [task.period for task in waiting[Task(period, step.advises)]]
+            assert read <= {*finished} if step.advises else read <= {period, *finished}, (name, period)
+            assert not any(catalog().steps[each.asset].advises for each in upstream)
+    for cadence in (Cadence.WEEK, Cadence.DAY):
+        tasks = [Task(period) for period in root.periods(cadence)]
+        assert not set(tasks) & set(waiting[tasks[-1]])
 
 
 def test_a_missing_week_stops_itself_and_its_month_and_publishes_nothing(demo_copy):

@@ -20,13 +20,15 @@ def tolerance(column: Field, values: pd.Series) -> float:
     gap = max(SCALE_TOLERANCE * scale, _SOLVER_GAP.get(column.unit, _LEAST_GAP))
     if column.unit.startswith("Rs"):
         gap = min(gap, _MOST_GAP_RS)
-    return gap + column.rounded_to
+    return gap
 
 
 def first_difference(table: Table, stored: pd.DataFrame, recomputed: pd.DataFrame) -> str:
     """Blank if the stored columns agree: fractions within their tolerance, and everything else exactly."""
     if not set(stored) <= set(recomputed) or len(stored) != len(recomputed):
         return "its rows or columns are not those that the inputs give"
+    if table.rounded_columns:
+        recomputed = recomputed.assign(**table.rounded_columns(stored))
     for column in table.fields:
         if column.name not in stored:
             continue

@@ -6,7 +6,6 @@ import numpy as np
 
 from poc_pipeline.errors import InputError
 from poc_pipeline.meters.flags import Flag
-from poc_pipeline.meters.raw import scanner
 from poc_pipeline.meters.raw.days import MeterDays, blank_blocks
 from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.sources import Source
@@ -35,6 +34,8 @@ _ROW_WORD = re.compile(r"[*zar]*(\d\d?[*zar]*)?([+-]?\d+\.\d+|[+-]\d+)?[*zar]*",
 
 
 def read_text(source: Source) -> MeterDays:
+    from poc_pipeline.meters.raw import scanner
+
     data = _plain_bytes(source)
     text = np.frombuffer(data, np.uint8)
     room = len(data) // _USUAL_BYTES_IN_A_DAY + 4
@@ -118,6 +119,8 @@ def _clock(block: int) -> str:
 
 
 def _why_stopped(stop: int, filled: int) -> str:
+    from poc_pipeline.meters.raw import scanner
+
     reached = _clock(filled)
     if stop == scanner.NOT_READINGS:
         limit = scanner.MOST_OTHER_LINES_IN_A_ROW

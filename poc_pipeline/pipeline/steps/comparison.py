@@ -16,6 +16,7 @@ from poc_pipeline.pipeline.steps.study.stored import QUARTERLY, Scenario
 from poc_pipeline.rates.line_costs import branch_cost_rs
 from poc_pipeline.registers.parties import SIDES
 from poc_pipeline.rules.families import QUARTERLY_RULES
+from poc_pipeline.scenarios.comparison import changes, compare_zones, rate_spread
 from poc_pipeline.store.schema import Field, Table, Type
 
 if TYPE_CHECKING:
@@ -39,10 +40,11 @@ COMPARISON = Table(
         number("rate_rs_per_mw", "The charge over the paying MW, if there are any.", "Rs/MW", nullable=True),
         number("loss_mw", "Its share of the study's loss.", "MW"),
         number("loss_pct", "That loss over its MW.", "%"),
-        Field("change_rs", Type.NUMBER, "What it would pay above its Hybrid charge.", "Rs", rounded_to=0.01),
+        number("change_rs", "What it would pay above its Hybrid charge.", "Rs"),
         number("change_pct", "That change over its Hybrid charge, if it has one.", "%", nullable=True),
     ],
     key=["method", "zone", "side"],
+    rounded_columns=changes,
 )
 NOTES = Table(
     "method_comparison_notes", "What the methods had to assume or leave out.", [text("note", "One remark.")]
@@ -60,7 +62,6 @@ NOTES = Table(
 )
 def method_comparison(build: Build) -> Frames:
     """The quarter's line costs shared by every method, to show who would gain and lose under each."""
-    from poc_pipeline.scenarios.comparison import compare_zones, rate_spread
     from poc_pipeline.scenarios.setting import Prepared
     from poc_pipeline.scenarios.snapshots import Plan, Weighted, run_prepared
 

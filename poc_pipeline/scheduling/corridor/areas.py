@@ -1,12 +1,14 @@
 """Nested areas, their limits in each block, and the limits that a transaction crosses."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from poc_pipeline.errors import InputError, listing
 from poc_pipeline.periods import BLOCKS_PER_DAY
@@ -74,7 +76,7 @@ class Areas:
     def limit(self, area: np.ndarray, direction: str) -> np.ndarray:
         return len(self.index) + area if direction == IMPORT else len(self.index) - 1 - area
 
-    def crossings(self, from_areas: pd.Series, to_areas: pd.Series) -> sparse.csr_array:
+    def crossings(self, from_areas: pd.Series, to_areas: pd.Series) -> scipy.sparse.csr_array:
         """Limits by transactions, with 1 where the transaction uses the limit."""
         sellers, buyers = (self.lineage[self.index.get_indexer(pd.Index(a))] for a in (from_areas, to_areas))
         limits = []
@@ -84,7 +86,9 @@ class Areas:
             limits.append(self.limit(holders[transaction, depth], direction))
             transactions.append(transaction)
         places = np.concatenate(limits), np.concatenate(transactions)
-        return sparse.csr_array((np.ones(len(places[0])), places), shape=(2 * len(self.index), len(sellers)))
+        return scipy.sparse.csr_array(
+            (np.ones(len(places[0])), places), shape=(2 * len(self.index), len(sellers))
+        )
 
     def capability_mw(self, day: date | None) -> tuple[np.ndarray, np.ndarray]:
         """TTC and TRM, by limit and block. TTC is infinite for no limit, and NaN where no row holds."""

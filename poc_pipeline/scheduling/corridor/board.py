@@ -1,12 +1,14 @@
 """A day's limits and requests as arrays, with a column for each block, and what has been accepted."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import IntEnum
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from poc_pipeline.scheduling.corridor.areas import Areas
 from poc_pipeline.scheduling.corridor.requests import CATEGORIES
@@ -38,7 +40,7 @@ class Reason(IntEnum):
 class Board:
     requests: pd.DataFrame
     turn: np.ndarray  # by request: its place in CATEGORIES
-    crossings: sparse.csr_array  # limits by requests
+    crossings: scipy.sparse.csr_array  # limits by requests
     counterflow: np.ndarray  # turns by limits, as a fraction
     ttc_mw: np.ndarray  # the rest have a column for each block
     trm_mw: np.ndarray
@@ -50,7 +52,7 @@ class Board:
     withheld_mw: np.ndarray  # by limit: what passed it and was cut by a later one
 
     @classmethod
-    def of(cls, areas: Areas, requests: pd.DataFrame, day: date | None, rules: CorridorRules) -> "Board":
+    def of(cls, areas: Areas, requests: pd.DataFrame, day: date | None, rules: CorridorRules) -> Board:
         crossings = areas.crossings(requests["from_area"], requests["to_area"])
         ttc_mw, trm_mw = areas.capability_mw(day)
         holds = block_mask(requests)
@@ -80,7 +82,7 @@ class Board:
         of_requests = ("wanted_mw", "accepted_mw", "limited_by", "reason")
         return {name: getattr(self, name) for name in (*of_limits, *of_requests)}
 
-    def in_blocks(self, columns: np.ndarray) -> "Board":
+    def in_blocks(self, columns: np.ndarray) -> Board:
         """A copy that has only these blocks."""
         taken: dict = {name: values.take(columns, axis=1) for name, values in self.by_block().items()}
         return replace(self, **taken)
@@ -127,7 +129,7 @@ def _refuse_undeclared(
     areas: Areas,
     requests: pd.DataFrame,
     day: date | None,
-    crossings: sparse.csr_array,
+    crossings: scipy.sparse.csr_array,
     undeclared: np.ndarray,
     holds: np.ndarray,
 ) -> None:

@@ -36,6 +36,11 @@ STATE_LINES_STUDIED = Check(
     "Every state's line that is due a charge is in the quarter's case.",
     blocking=False,
 )
+LATE_GENERATORS_PAY = Check(
+    "late_generators_have_assets",
+    "Under the 2020 rules, each generator that is not yet commissioned has an asset built for it.",
+    blocking=False,
+)
 LATE_AND_DEEMED = Change(
     "rule", "A late generator pays for its assets, and one deemed in service is paid half."
 )
@@ -80,7 +85,7 @@ WORKING = working_table("asset_charges")
     "billing",
     tables=[ASSET_CHARGES, ARREARS, WORKING],
     needs=["cost_pool", "billable_mw", *TRACED],
-    checks=[STATE_LINES_STUDIED],
+    checks=[STATE_LINES_STUDIED, LATE_GENERATORS_PAY],
     registers=[*COSTS, *PARTIES],
     changes=[gained_working("asset_charges"), _BY_DAYS, LATE_AND_DEEMED, UNIT_PASSED_OVER],
     stand_in=StandIn(BY_STATEMENT),
@@ -97,6 +102,8 @@ def asset_charges(build: Build) -> Frames:
         hvdc_apart = build.parameter("pool.hvdc_apart")
         if build.parameter("pool.state_lines_by_usage"):
             shares = _usage_shares(build, assets, revisions, parties)
+    elif build.parameter("costs.late_generator_pays"):
+        _check_late_generators(build, assets, parties)
     assets = costs.with_payers(assets, parties, shares, hvdc_apart=hvdc_apart)
     charges = costs.asset_charges(
         assets, revisions, build.period, build.period.last_day, cost_rules(build, build.period)
@@ -117,6 +124,16 @@ def cost_rules(build: Build, month: Period) -> costs.CostRules:
     if build.rule_set(day) not in MONTHLY_RULES:
         return costs.CostRules()
     return costs.CostRules(*(build.parameter(f"costs.{name}", day) for name in costs.CostRules._fields))
+
+
+def _check_late_generators(build: Build, assets: pd.DataFrame, parties: Parties) -> None:
+    late = parties.dics.index[parties.dics["commissioned_on"] > pd.Timestamp(build.period.start)]
+    unbilled = list(late.difference(assets["built_for"]))
+    message = (
+        f"No asset names {listing(unbilled)} in built_for, so nothing is charged until commissioning. "
+        "If an asset in service waits for it, name it there."
+    )
+    build.check(LATE_GENERATORS_PAY.name, not unbilled, message if unbilled else "Each has.")
 
 
 def _usage_shares(

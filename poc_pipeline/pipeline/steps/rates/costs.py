@@ -169,11 +169,13 @@ def spread_pool(build: Build, assets: pd.DataFrame, scenarios: Sequence[Scenario
 
 
 def state_line_shares(build: Build, assets: pd.DataFrame, parties: Parties) -> dict[str, float]:
+    lines = line_costs.state_lines(assets)
+    if lines.empty:
+        return {}
     from poc_pipeline.allocation.hybrid import branch_usage
 
-    lines = line_costs.state_lines(assets)
     shares = pd.Series(0.0, lines.index)
-    for scenario, solution, trace, nodes in traced_scenarios(build.table) if len(lines) else ():
+    for scenario, solution, trace, nodes in traced_scenarios(build.table):
         usage = branch_usage(solution, trace, nodes, zones=nodes["zone"]).by_zone
         usage = parties.renamed(usage)
         shares += scenario.weight * line_costs.outside_usage(lines, solution.case, usage, parties)
