@@ -5,12 +5,13 @@ import gc
 from functools import cache
 
 _NEW_OBJECTS_BETWEEN_PASSES = 50_000
+_PASSES_BETWEEN_DEEPER_ONES = 100
 
 
 @cache
 def collect_less_often() -> None:
     """Importing pandas, numba and Dagster makes a million objects that Python would walk again and again."""
-    gc.set_threshold(_NEW_OBJECTS_BETWEEN_PASSES)
+    gc.set_threshold(_NEW_OBJECTS_BETWEEN_PASSES, _PASSES_BETWEEN_DEEPER_ONES)
     atexit.register(gc.freeze)
 
 

@@ -21,8 +21,12 @@ def exact(value: Number) -> Fraction:
 
 def round_half_up(value: Number) -> int:
     """Halves go away from zero, so a credit mirrors the charge that it reverses."""
-    whole = math.floor(abs(exact(value)) + Fraction(1, 2))
-    return -whole if value < 0 else whole
+    return _rounded(*exact(value).as_integer_ratio())
+
+
+def _rounded(numerator: int, denominator: int) -> int:
+    whole = (2 * abs(numerator) + denominator) // (2 * denominator)
+    return -whole if numerator < 0 else whole
 
 
 def to_paise(rupees: Number) -> int:
@@ -48,7 +52,8 @@ def split_paise(total_paise: int, weights: Mapping[Key, Number]) -> dict[Key, in
 
 def indian_grouping(value: Number, decimals: int = 0) -> str:
     """12345678.9 as 1,23,45,678.90."""
-    scaled = round_half_up(exact(value) * 10**decimals)
+    numerator, denominator = exact(value).as_integer_ratio()
+    scaled = _rounded(numerator * 10**decimals, denominator)
     whole, fraction = divmod(abs(scaled), 10**decimals)
     digits = str(whole)
     groups = [digits[-3:]]

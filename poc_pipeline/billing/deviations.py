@@ -58,7 +58,7 @@ class MonthBlocks:
         in_month = energy["block_start"].between(month.start_time, month.stop_time, inclusive="left")
         energy = energy[(energy["kind"] == "entity") & in_month]
         cells = (
-            self._dics.index.get_indexer(_dics_of(energy["entity"], access.parties)),
+            _dic_rows(energy["entity"], access.parties),
             ((energy["block_start"] - month.start_time) // BLOCK).to_numpy(int),
         )
         self._is_metered = np.zeros((len(self._dics), month.block_count), bool)
@@ -214,12 +214,14 @@ def _by_block(by_day: np.ndarray) -> np.ndarray:
     return np.repeat(by_day, BLOCKS_PER_DAY, axis=1)
 
 
-def _dics_of(entities: pd.Series, parties: Parties) -> pd.Series:
+def _dic_rows(entities: pd.Series, parties: Parties) -> np.ndarray:
+    """The row of each entity's DIC."""
     names = parties.dic_names
-    dic_of = {entity: names.get(entity) for entity in entities.unique()}
+    codes, distinct = pd.factorize(entities)
+    dic_of = {entity: names.get(entity) for entity in distinct}
     if unknown := sorted(entity for entity, dic in dic_of.items() if dic is None):
         advice = did_you_mean(unknown[0], names.names) or " Add a DIC or an alias there."
         raise PocError(
             f"The accounts register meters {listing(unknown)}, which {names.listed_in} does not list.{advice}"
         )
-    return entities.map(dic_of)
+    return parties.dics.index.get_indexer(list(dic_of.values()))[codes]

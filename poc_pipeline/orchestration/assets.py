@@ -74,12 +74,15 @@ def period_definitions(
 ) -> dg.Definitions:
     """All that it takes to run a period."""
     partitions = {cadence: partitions_of(root, cadence) for cadence in Cadence}
+    counts = {cadence: len(root.periods(cadence)) for cadence in Cadence}
     stages = graph.stages_of(steps)
     factory = _AssetFactory(root.path, steps, publications, watch)
     assets = []
     with allowing_previews():
         for step in steps.steps.values():
-            spec = graph.step_spec(step, steps, stages[step.name], partitions[step.cadence])
+            spec = graph.step_spec(
+                step, steps, stages[step.name], partitions[step.cadence], counts[step.cadence]
+            )
             assets.append(factory.of_step(step, spec))
         for publication in publications:
             spec = graph.publication_spec(

@@ -45,7 +45,9 @@ def stages_of(steps: Catalog) -> dict[str, str]:
     return stages
 
 
-def step_spec(step: Step, steps: Catalog, stage: str, partitions: dg.PartitionsDefinition) -> dg.AssetSpec:
+def step_spec(
+    step: Step, steps: Catalog, stage: str, partitions: dg.PartitionsDefinition, period_count: int
+) -> dg.AssetSpec:
     metadata: dict[str, object] = {**column_schemas(step), **_column_lineage(step, steps)}
     if loops := [need.asset for need in step.needs if need.feedback]:
         # Dagster cannot draw a loop. Each partition's own lineage has these reads like any other.
@@ -59,7 +61,7 @@ def step_spec(step: Step, steps: Catalog, stage: str, partitions: dg.PartitionsD
         owners=[f"team:{STAGES[stage]}"],
         kinds={"python", "parquet"},
         partitions_def=partitions,
-        deps=[*dependencies(step.needs), *(each.key for each in inputs_of(step))],
+        deps=[*dependencies(step.needs, period_count), *(each.key for each in inputs_of(step))],
         metadata=metadata,
         # Without one, Dagster takes every run for new code.
         code_version=str(step.version),

@@ -67,11 +67,10 @@ KEY_FIGURES = {
 def key_figure(store: Store, step: Step, manifest: Manifest) -> dict[str, float]:
     """By its label. There is none for an empty table, where a zero would mislead."""
     figure = KEY_FIGURES.get(step.name)
-    table = step.tables[0].name
-    if figure is None or not manifest.row_count(table):
+    table = step.tables[0]
+    if figure is None or not manifest.row_count(table.name):
         return {}
-    path = store.table_path(table, manifest.tables[table].sha256)
-    value = pd.read_parquet(path, columns=[figure.column])[figure.column].agg(figure.summary)
+    value = store.frame(manifest, table, [figure.column])[figure.column].agg(figure.summary)
     if pd.isna(value):
         return {}
     return {figure.label: float(value) / 100 if figure.column.endswith("_paise") else float(value)}

@@ -19,6 +19,7 @@ _FIRST_MOMENTS = {
 }
 # A schedule's request is judged as at its tick, however long ago that was.
 _THIS_AND_NEXT = 2
+_OFFSET_ALWAYS_DRAWN = 14
 
 
 def partitions_of(root: DataRoot, cadence: Cadence) -> dg.TimeWindowPartitionsDefinition:
@@ -38,14 +39,18 @@ def period_of(cadence: Cadence, partition_key: str) -> Period:
     return Period(date.fromisoformat(partition_key), cadence)
 
 
-def dependencies(needs: Sequence[Need]) -> list[dg.AssetDep]:
-    """Dagster takes one edge between two assets, so several needs of one asset become their whole span."""
+def dependencies(needs: Sequence[Need], period_count: int = 0) -> list[dg.AssetDep]:
+    """Dagster takes one edge between two assets, so several needs of one asset become their whole span.
+
+    Dagster counts an offset out one period at a time, so none reaches back much further than the root does.
+    """
     drawn = [need for need in needs if not need.feedback]
+    furthest = -max(period_count, _OFFSET_ALWAYS_DRAWN)
     return [
         dg.AssetDep(
             asset,
             partition_mapping=dg.TimeWindowPartitionMapping(
-                start_offset=min(need.first_offset for need in drawn if need.asset == asset),
+                start_offset=max(min(need.first_offset for need in drawn if need.asset == asset), furthest),
                 end_offset=max(need.last_offset for need in drawn if need.asset == asset),
                 # Near either end of the data root there are none, and each step says what it does then.
                 allow_nonexistent_upstream_partitions=True,

@@ -16,7 +16,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress, unwatched
 from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import in_running_order, steps_to_run
+from poc_pipeline.pipeline.planning import Task, in_running_order, steps_to_run
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.status import survey
 from poc_pipeline.publications.catalog import all_publications
@@ -69,6 +69,12 @@ class Runner:
             and any(name in names for name in publication.needs)
             and all(map(will_exist, publication.needs))
         ]
+
+    def assets_to_run(self, task: Task, states: Collection[str]) -> list[str]:
+        """A task's steps that are in these states now, and their publications."""
+        wanted = steps_to_run(self.steps, LiveInputs(self.root, self.steps), task.period, states)
+        names = [step.name for step in task.steps(self.steps) if step.name in wanted]
+        return self.with_publications(task.period, names)
 
     def run(
         self,

@@ -35,8 +35,7 @@ def run_periods(root: DataRoot, periods: Iterable[Period], progress: Progress) -
 
 
 def _run(runner: Runner, task: Task) -> RunReport:
-    names = [step.name for step in task.steps(runner.steps)]
-    return runner.run(task.period, runner.with_publications(task.period, names), _POLICY)
+    return runner.run(task.period, runner.assets_to_run(task, ["missing", "stale"]), _POLICY)
 
 
 def _sound(report: RunReport) -> RunReport:

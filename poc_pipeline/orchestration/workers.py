@@ -26,8 +26,7 @@ from poc_pipeline.orchestration.runner import FROM_OUR_CODE, QUIET, Runner
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import Task, steps_to_run, waiting_lists
+from poc_pipeline.pipeline.planning import Task, waiting_lists
 from poc_pipeline.pipeline.root import SETTINGS_FILE, DataRoot
 from poc_pipeline.publications.catalog import all_publications
 
@@ -176,11 +175,9 @@ class _Dispatcher:
         runner = self._runner
         period = task.period
         with self._lock:
-            wanted = steps_to_run(runner.steps, LiveInputs(runner.root, runner.steps), period, self._states)
-            names = [step.name for step in task.steps(runner.steps) if step.name in wanted]
+            names = runner.assets_to_run(task, self._states)
             if not names or self._stopped.is_set():
                 return RunReport(period, ())
-            names = runner.with_publications(period, names)
             run_id = self._send(period, names)
         while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS) and not self._has_ended(run_id):
             self.call_the_roll()

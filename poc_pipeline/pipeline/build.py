@@ -67,9 +67,9 @@ class CheckFailedError(PocError):
         return f"The check {self.check} failed, so nothing was published: {self.message}"
 
 
-@lru_cache(maxsize=64)
-def _parsed(source: Source | None, register: Register) -> pd.DataFrame:
-    """Most steps of a run read the same few registers."""
+@lru_cache(maxsize=128)
+def parsed_register(source: Source | None, register: Register) -> pd.DataFrame:
+    """Most steps of a run read the same few registers. Callers must not change what they get."""
     return read_if_given(source, register)
 
 
@@ -238,7 +238,7 @@ class Build:
 
     def register(self, register: Register, *, required: bool = True) -> pd.DataFrame:
         """`inputs/registers/<name>` in any format. One that is not required may be absent."""
-        return _parsed(self.register_file(register, required=required), register).copy(deep=False)
+        return parsed_register(self.register_file(register, required=required), register).copy(deep=False)
 
     def register_file(self, register: Register, *, required: bool = True) -> Source | None:
         assert register in self.step.registers, f"{self.step.name} must declare {register.name}"

@@ -51,6 +51,7 @@ def calculate(
     build = Build(step, period, inputs, steps, progress)
     frames = _frames(step, build)
     return_free_memory()
+    dated = {step.cadence.value: np.datetime64(period.start, "s")}
     row_counts = {table.name: 0 for table in step.tables}
 
     def validated_parts(
@@ -59,8 +60,7 @@ def calculate(
         assert isinstance(result, pd.DataFrame) or not table.key, "a key cannot be checked in parts"
         for part in [result] if isinstance(result, pd.DataFrame) else result:
             row_counts[table.name] += len(part)
-            dated = part.assign(**{step.cadence.value: np.datetime64(period.start, "s")})
-            yield table.validated(dated) if checks_rows else table.typed(dated)
+            yield table.validated(part, **dated) if checks_rows else table.typed(part, **dated)
 
     tables = {
         table.name: table.parts_to_parquet(validated_parts(table, frames[table.name]))

@@ -64,7 +64,7 @@ def connect(store: Store, steps: Catalog | None = None, *, for_query: str = "") 
 def _view(
     connection: duckdb.DuckDBPyConnection, table: Table, versions: Iterable[list[str]]
 ) -> duckdb.DuckDBPyRelation:
-    empty = connection.from_arrow(table.arrow_schema().empty_table())
+    empty = connection.from_arrow(table.arrow_schema.empty_table())
     parts = []
     for paths in versions:
         # DuckDB takes a path as a pattern, and a folder may well be called "data [2019]".

@@ -1,6 +1,7 @@
 """Rows of a register that hold only between two dates."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,16 @@ VALIDITY = (
 _IN_FORCE, _STARTING, _ENDED, _TO_COME = range(4)
 
 
+def standings(rows: pd.DataFrame, period: Period | None) -> np.ndarray:
+    """Whether each row is in force, starting, ended or to come. It is all that `rows_for` goes by."""
+    first = np.datetime64(period.start if period else date.max)
+    last = np.datetime64(period.last_day) if period else first
+    valid_from, valid_to = (rows[column.name].to_numpy("datetime64[D]") for column in VALIDITY)
+    return np.select(
+        [valid_to < first, valid_from > last, valid_from > first], [_ENDED, _TO_COME, _STARTING], _IN_FORCE
+    )
+
+
 def rows_for(
     rows: pd.DataFrame, key: Sequence[str], period: Period | None, *, or_nearest: bool = False
 ) -> pd.DataFrame:
@@ -28,13 +39,7 @@ def rows_for(
     refuse_reversed(rows, "valid_from", "valid_to")
     if rows["valid_from"].isna().all() and rows["valid_to"].isna().all():
         return rows.assign(has_ended=False)
-    first = pd.Timestamp(period.start) if period else pd.Timestamp.max
-    last = pd.Timestamp(period.last_day) if period else first
-    standing = np.select(
-        [rows["valid_to"] < first, rows["valid_from"] > last, rows["valid_from"] > first],
-        [_ENDED, _TO_COME, _STARTING],
-        _IN_FORCE,
-    )
+    standing = standings(rows, period)
     age = rows["valid_from"].rank(method="dense", na_option="top").to_numpy()
     is_past = np.isin(standing, (_IN_FORCE, _ENDED))
     order = pd.Series(standing * (2 * len(rows) + 1) + np.where(is_past, -age, age), rows.index)

@@ -8,7 +8,6 @@ import pandas as pd
 from poc_pipeline.errors import Faults, InputError, UsageError, did_you_mean
 from poc_pipeline.tabular.rows import quoted, row_error
 from poc_pipeline.tabular.spelling import fold
-from poc_pipeline.tabular.validity import refuse_rows
 
 
 def is_among(names: pd.Series, others: pd.Series) -> pd.Series:
@@ -45,11 +44,13 @@ class Names:
 
     def resolve(self, frame: pd.DataFrame, column: str) -> pd.Series:
         """A register's column with each name as it is listed. Blanks stay blank."""
-        written = frame[column].fillna("")
-        listed = {text: self.get(text) if text.strip() else "" for text in written.unique()}
+        written = frame[column].to_numpy(object, na_value="").tolist()
+        listed = {text: self.get(text) if text.strip() else "" for text in dict.fromkeys(written)}
         unknown = (text for text, name in listed.items() if name is None)
-        Faults(row_error(frame[written == text].iloc[0], self._unknown(text)) for text in unknown).raise_any()
-        return written.map(listed).astype("str")
+        Faults(
+            row_error(frame.iloc[written.index(text)], self._unknown(text)) for text in unknown
+        ).raise_any()
+        return pd.Series([listed[text] for text in written], frame.index, "str", column)
 
     def renamed(self, names: pd.Series) -> pd.Series:
         """Stored names as they are listed today. One that is not listed stays as it is."""
@@ -85,16 +86,14 @@ class Names:
 
 def aliases_in(rows: pd.DataFrame, name: str, column: str = "aliases") -> dict[str, str]:
     """Each alias in a register's column, with the name that it stands for."""
-    rows = rows[rows[column] != ""]
-    if rows.empty:
-        return {}
-    pairs = rows.assign(alias=rows[column].map(lambda text: re.split(r"[;|]", text))).explode("alias")
-    pairs = pairs.assign(alias=pairs["alias"].astype("str").str.strip()).drop_duplicates([name, "alias"])
-    pairs = pairs[pairs["alias"] != ""]
-    owner = pairs[name].map(fold)
-    refuse_rows(
-        pairs,
-        owner != owner.groupby(pairs["alias"].to_numpy()).transform("first"),
-        lambda row: f"another {name.replace('dic', 'DIC')} has the alias {quoted(row.alias)}. Keep one.",
-    )
-    return dict(zip(pairs["alias"], pairs[name], strict=True))
+    owners: dict[str, str] = {}
+    faults = []
+    for place, (owner, cell) in enumerate(zip(rows[name].tolist(), rows[column].tolist(), strict=True)):
+        for alias in filter(None, map(str.strip, re.split(r"[;|]", cell))):
+            if fold(owners.get(alias, owner)) == fold(owner):
+                owners[alias] = owner
+            else:
+                problem = f"another {name.replace('dic', 'DIC')} has the alias {quoted(alias)}. Keep one."
+                faults.append(row_error(rows.iloc[place], problem))
+    Faults(faults).raise_any()
+    return owners

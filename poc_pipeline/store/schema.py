@@ -90,8 +90,9 @@ class Table:
 
     @cached_property
     def _empty(self) -> pd.DataFrame:
-        return pd.DataFrame({field.name: pd.Series(dtype=field.dtype) for field in self.fields})
+        return pd.DataFrame({field.name: _no_values(field.dtype) for field in self.fields}, copy=False)
 
+    @cached_property
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(field.name, _DTYPES[field.type][1]) for field in self.fields])
 
@@ -113,18 +114,22 @@ class Table:
         columns = {field.name: column(field) for field in self.fields}
         return pandera.DataFrameSchema(columns, unique=list(self.key) or None, strict=True, name=self.name)
 
-    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """This table's columns of a frame, in their types."""
+    def typed(self, frame: pd.DataFrame, **constants: np.datetime64) -> pd.DataFrame:
+        """This table's columns of a frame, in their types. `constants` are columns with one value."""
         if frame.empty:
             return self.empty()
-        frame = frame.reset_index(drop=True)
-        return pd.DataFrame({field.name: self._typed(frame, field) for field in self.fields}, copy=False)
+        given = {name: pd.Series(np.full(len(frame), value)) for name, value in constants.items()}
+        columns = {
+            field.name: self._typed(given if field.name in given else frame, field).array
+            for field in self.fields
+        }
+        return pd.DataFrame(columns, copy=False)
 
-    def validated(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def validated(self, frame: pd.DataFrame, **constants: np.datetime64) -> pd.DataFrame:
         """As `typed`, if every row passes."""
         from pandera.errors import SchemaErrors
 
-        typed = self.typed(frame)
+        typed = self.typed(frame, **constants)
         if typed.empty:
             return typed
         try:
@@ -150,7 +155,9 @@ class Table:
         return sink.getvalue().to_pybytes()
 
     def _arrow_table(self, validated: pd.DataFrame) -> pa.Table:
-        schema = self.arrow_schema()
+        schema = self.arrow_schema
+        if validated.empty:
+            return schema.empty_table()
         # One chunk and no pandas metadata, so that the bytes depend on the values alone.
         arrays = [_arrow_array(validated[field.name], field.type) for field in schema]
         return pa.table(arrays, schema=schema).combine_chunks()
@@ -191,7 +198,7 @@ class Table:
             stored = stored.append_column(field.name, pa.repeat(value, len(stored)))
         return stored
 
-    def _typed(self, frame: pd.DataFrame, field: Field) -> pd.Series:
+    def _typed(self, frame: pd.DataFrame | Mapping[str, pd.Series], field: Field) -> pd.Series:
         if field.name not in frame:
             raise self._error(f"it has no column {field.name}.")
         values = frame[field.name]
@@ -212,11 +219,17 @@ class Table:
 _pandera_schema_of = cache(Table.pandera_schema)
 
 
+@cache
+def _no_values(dtype: Any) -> pd.Series:
+    return pd.Series(dtype=dtype)
+
+
 def _arrow_array(values: pd.Series, arrow_type: pa.DataType) -> pa.Array:
     """Each table starts with its period, and casting that date row by row is the slowest of all."""
-    if arrow_type == pa.date32() and len(values) and (values == values.iloc[0]).all():
-        return pa.repeat(pa.scalar(values.iloc[0].date(), arrow_type), len(values))
-    return pa.array(values, from_pandas=True).cast(arrow_type)
+    if arrow_type == pa.date32() and ((moments := values.to_numpy()) == moments[0]).all():
+        return pa.repeat(pa.scalar(moments[0].item().date(), arrow_type), len(values))
+    array = pa.array(values.array if values.dtype == "str" else values, from_pandas=True)
+    return array if array.type == arrow_type else array.cast(arrow_type)
 
 
 def _parquet_options(table: pa.Table) -> dict[str, Any]:

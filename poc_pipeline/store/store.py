@@ -34,6 +34,7 @@ from poc_pipeline.store.write_once import write_once
 FORMAT_VERSION = 2
 _MOST_BYTES_PACKED_SLOWLY = 8 * 1024**2
 _MOST_FRAMES_KEPT = 1000
+_MOST_RECORDS_KEPT = 500
 _MOST_ROWS_KEPT = 2000
 _CHANGED = "its content does not match its hash"
 SealedRecord = TypeVar("SealedRecord", bound=Sealed)
@@ -57,7 +58,6 @@ class Store:
         # What never changes is read once. Later months read the same earlier ones again and again.
         self._manifests: dict[tuple[str, date, str], Manifest] = {}
         self._final_entries: dict[Path, FinalEntry] = {}
-        self._small_frame = lru_cache(_MOST_FRAMES_KEPT)(self._read_frame)
 
     def table_path(self, table: str, sha256: str) -> Path:
         return self.path / "tables" / table / f"{sha256}.parquet"
@@ -67,10 +67,10 @@ class Store:
         return plain if plain.exists() else plain.with_suffix(archive.SUFFIX)
 
     def manifest_path(self, asset: str, period: date, revision: str) -> Path:
-        return self.path / "manifests" / asset / period.isoformat() / f"{revision}.json"
+        return self.path.joinpath("manifests", asset, period.isoformat(), f"{revision}.json")
 
     def pointer_path(self, asset: str, period: date) -> Path:
-        return self.path / "current" / asset / period.isoformat()
+        return self.path.joinpath("current", asset, period.isoformat())
 
     def final_folder(self, period: date) -> Path:
         return self.path / "final" / period.isoformat()
@@ -88,14 +88,10 @@ class Store:
         if table.name not in manifest.tables:
             return table.empty(columns)
         stored = manifest.tables[table.name]
+        data = self.table_bytes(table.name, stored.sha256)
         if filters is None and stored.rows <= _MOST_ROWS_KEPT:
-            return self._small_frame(table, stored.sha256, tuple(columns or ())).copy(deep=False)
-        return self._read_frame(table, stored.sha256, columns, filters)
-
-    def _read_frame(
-        self, table: Table, sha256: str, columns: Sequence[str] | None, filters: Any = None
-    ) -> pd.DataFrame:
-        return table.from_parquet(self.table_bytes(table.name, sha256), columns, filters)
+            return _small_frame(table, data, tuple(columns or ())).copy(deep=False)
+        return table.from_parquet(data, columns, filters)
 
     def archived(self, file: InputFile) -> Source:
         return Source(file.name, _checked(self.archive_path(file.sha256), file.sha256))
@@ -254,9 +250,18 @@ def _checked(path: Path, sha256: str) -> bytes:
     return data
 
 
+# Each step opens the store anew. It checks the files again, and need not parse them again.
+_small_frame = lru_cache(_MOST_FRAMES_KEPT)(Table.from_parquet)
+
+
+@lru_cache(_MOST_RECORDS_KEPT)
+def _parsed(kind: type[Sealed], data: bytes) -> Any:
+    return kind.from_bytes(data)
+
+
 def _unsealed(path: Path, kind: type[SealedRecord]) -> SealedRecord:
     try:
-        return kind.from_bytes(_read(path))
+        return _parsed(kind, _read(path))
     except (ValueError, RecursionError):
         raise DamagedStoreError(path, "it has changed since it was written") from None
 

@@ -41,6 +41,10 @@ class Column:
     blank_means: str = ""
     parse: Callable[[Cells], pd.Series] | None = None
 
+    def __hash__(self) -> int:
+        # A default need not be hashable.
+        return hash(self.name)
+
     @property
     def frame_name(self) -> str:
         return f"{self.name.removesuffix('_rs')}_paise" if self.kind is Kind.PAISE else self.name
@@ -59,7 +63,3 @@ class Register:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     is_pasted: Callable[[list[str]], bool] | None = None
-
-    def __hash__(self) -> int:
-        # A column's default need not be hashable.
-        return hash(self.name)

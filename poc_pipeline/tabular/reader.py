@@ -2,7 +2,7 @@
 
 import logging
 import re
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -126,12 +126,16 @@ def _frame(grid: Grid, register: Register, places: dict[str, Placed], faults: Fa
                 if (values := grid.cells(place).read_or_list_faults(read, faults)) is not None:
                     columns[column.frame_name] = values
         elif not (faults.found and column.name in register.key):
-            blank = Cells(grid.file, column.name, pa.array([""], TEXT), np.zeros(1, np.int64))
-            one = _with_default(_parse(blank, column, 0), column)
-            columns[column.frame_name] = one.repeat(len(grid)).reset_index(drop=True)
+            columns[column.frame_name] = _value_of_a_blank(column).repeat(len(grid))
     columns["source_file"] = pd.Series(pa.repeat(pa.scalar(grid.file, TEXT), len(grid)), dtype="str")
     columns["source_row"] = pd.Series(grid.row_numbers, dtype="int64")
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
+
+
+@cache
+def _value_of_a_blank(column: Column) -> pd.api.extensions.ExtensionArray:
+    blank = Cells("", column.name, pa.array([""], TEXT), np.zeros(1, np.int64))
+    return _with_default(_parse(blank, column, 0), column).array
 
 
 def _with_pasted_rows(frame: pd.DataFrame, grid: Grid, register: Register, faults: Faults) -> pd.DataFrame:

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -99,11 +98,12 @@ class _Services(ExitStack):
                 **out_of_reach_of_ctrl_c(),
             )
 
-    def keep_going(self, stopping: threading.Event, seconds: float) -> bool:
+    def keep_going(self, stopping: Callable[[], bool], seconds: float) -> bool:
         """Wait a while. False once we are asked to stop."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
-            if stopping.wait(_SECONDS_TO_WAIT_AT_ONCE):
+            time.sleep(_SECONDS_TO_WAIT_AT_ONCE)
+            if stopping():
                 return False
         self._note_descendants()
         for name, process in self._processes.items():
@@ -138,17 +138,18 @@ class _Services(ExitStack):
 
 
 @contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    stopping = threading.Event()
+def _stop_requests() -> Iterator[Callable[[], bool]]:
+    # Not an Event: a handler that interrupts a wait for one can block for ever on that wait's own lock.
+    received: list[int] = []
     # A signal that we were told to ignore, as under nohup, stays ignored.
     heeded = [
         number
         for number in _STOP_SIGNALS
         if signal.getsignal(number) is not signal.SIG_IGN or number is signal.SIGINT
     ]
-    before = {number: signal.signal(number, lambda *_: stopping.set()) for number in heeded}
+    before = {number: signal.signal(number, lambda caught, _: received.append(caught)) for number in heeded}
     try:
-        yield stopping
+        yield lambda: bool(received)
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -1,12 +1,13 @@
 """Columns and registers that many steps share."""
 
-from functools import lru_cache
+from collections.abc import Hashable
+from dataclasses import replace
 
 import pandas as pd
 
 from poc_pipeline.errors import NotReadyError
 from poc_pipeline.periods import Period
-from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.build import Build, parsed_register
 from poc_pipeline.pipeline.step import Change
 from poc_pipeline.registers.assets import (
     ASSETS,
@@ -15,15 +16,17 @@ from poc_pipeline.registers.assets import (
     checked_assets,
     licensee_names,
 )
+from poc_pipeline.registers.dated import standings
 from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
-from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Type
-from poc_pipeline.tabular.reader import read_register
 from poc_pipeline.working.table import working_name
 
 PARTIES = (DICS, ZONES)
 COSTS = (ASSETS, YTC_REVISIONS, LICENSEES)
+
+_MOST_PARTIES_KEPT = 16
+_parties: dict[Hashable, Parties] = {}
 
 DIC = Field("dic", Type.TEXT, "The customer.")
 ZONE = Field("zone", Type.TEXT, "The zone.")
@@ -48,24 +51,25 @@ def paise(name: str, description: str, *, minimum: int | None = None, nullable: 
 
 
 def read_parties(build: Build, period: Period | None = None) -> Parties:
-    return _parties(*(build.register_file(register) for register in PARTIES), period or build.period)
-
-
-def listed_parties(build: Build) -> Parties:
-    """For a step that can do with none."""
-    return Parties.of(
-        build.register(DICS, required=False), build.register(ZONES, required=False), build.period
-    )
-
-
-@lru_cache(maxsize=4)
-def _parties(dics: Source, zones: Source, period: Period) -> Parties:
-    frames = read_register(dics, DICS), read_register(zones, ZONES)
-    for source, frame in zip((dics, zones), frames, strict=True):
-        if frame.empty:
+    for register in PARTIES:
+        if (source := build.register_file(register)) and parsed_register(source, register).empty:
             # Not a fault: a metering engineer leaves these forms blank, and unattended runs then wait.
             raise NotReadyError(f"{source.name} has no rows, and rates and bills need some. Fill it in.")
-    return Parties.of(frames[0], frames[1], period)
+    return listed_parties(build, period)
+
+
+def listed_parties(build: Build, period: Period | None = None) -> Parties:
+    """For a step that can do with none."""
+    period = period or build.period
+    sources = [build.register_file(register, required=False) for register in PARTIES]
+    dics, zones = map(parsed_register, sources, PARTIES)
+    # Parties change only on a few dates, so most periods can share theirs.
+    key = (*sources, standings(dics, period).tobytes(), standings(zones, period).tobytes())
+    if key not in _parties:
+        if len(_parties) >= _MOST_PARTIES_KEPT:
+            _parties.clear()
+        _parties[key] = Parties.of(dics, zones, period)
+    return replace(_parties[key], period=period)
 
 
 UNIT_PASSED_OVER = Change("fault", "A unit of money that a title gave in Hindi was passed over.")
