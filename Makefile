@@ -26,7 +26,7 @@ ui: $(INSTALLED)
 # The cluster test needs PostgreSQL and Redis. `make test MARKERS=` includes it, as CI does.
 MARKERS ?= not cluster
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile -m "$(MARKERS)"
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "$(MARKERS)"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

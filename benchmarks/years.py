@@ -1,7 +1,7 @@
 """What a month's work costs as a data root grows: `python -m benchmarks.years FOLDER [MONTHS ...]`.
 
-The root is the smallest that shows the growth: five DICs, no meters, the 2020 rules, and every month but the
-last issued. A root that FOLDER has already is kept.
+The root has five DICs, four meters and the 2020 rules. Every week is worked out, and every month but the last
+is issued. A root that FOLDER has already is kept.
 """
 
 import shutil
@@ -10,7 +10,7 @@ import sys
 from datetime import date, timedelta
 from pathlib import Path
 
-from benchmarks.timing import POC, process, report
+from benchmarks.timing import POC, call, process, report
 
 RULES = "2020"
 # Far enough back for every invoice to bear its own date.
@@ -24,29 +24,50 @@ def grow(path, month_count):
     from poc_pipeline.pipeline import finality
     from poc_pipeline.pipeline.catalog import catalog
     from poc_pipeline.pipeline.inputs import LiveInputs
+    from poc_pipeline.pipeline.planning import in_running_order
     from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.runner import calculate, publish
     from poc_pipeline_tests.releases import histories
 
     collect_less_often()
     histories.FIRST_MONTHS[RULES] = FIRST_MONTH
-    histories.meter_table = lambda week: ""
     histories.write_inputs(path, RULES, month_count)
     (path / "poc.toml").write_text(f'rules = "{RULES}"\n' + (path / "poc.toml").read_text())
     root = DataRoot.open(path)
-    shutil.rmtree(root.inputs / "meters")
-    for register in ("master", "accounts"):
-        (root.inputs / f"registers/{register}.csv").unlink()
     steps = catalog()
-    for month in root.periods(Cadence.MONTH):
-        if root.store.final_record("bills", month.start):
+    for period in in_running_order([*root.periods(Cadence.WEEK), *root.periods(Cadence.MONTH)]):
+        if root.store.final_record("bills", period.start) and period.cadence is Cadence.MONTH:
             continue
-        inputs = LiveInputs(root, steps)
-        for step in steps.of_cadence(Cadence.MONTH):
-            if not root.store.draft_revision(step.name, month.start):
-                publish(root.store, step, month, calculate(step, month, inputs, steps, checks_rows=False))
-        if month.stop <= root.settings.end:
-            finality.issue(root, month, month.stop + timedelta(days=15))
+        for step in steps.of_cadence(period.cadence):
+            if not root.store.draft_revision(step.name, period.start):
+                result = calculate(step, period, LiveInputs(root, steps), steps, checks_rows=False)
+                publish(root.store, step, period, result)
+        if period.cadence is Cadence.MONTH and period.stop <= root.settings.end:
+            finality.issue(root, period, period.stop + timedelta(days=15))
+
+
+def ticks(path, label):
+    """`stale_drafts` judges every result after any change. All the sensors idle in the same way."""
+    from benchmarks.sensor import Ticker
+    from poc_pipeline.collector import collect_less_often
+    from poc_pipeline.orchestration.home import open_instance
+    from poc_pipeline.orchestration.sensors.stale_drafts import stale_drafts_sensor
+    from poc_pipeline.pipeline.catalog import catalog
+    from poc_pipeline.pipeline.root import DataRoot
+
+    collect_less_often()
+    root = DataRoot.open(path)
+    with open_instance(root) as instance:
+        tick = Ticker(stale_drafts_sensor(root, catalog()), instance)
+        *after_a_change, message = call(tick)
+        assert message == "Nothing is stale.", message
+        report(f"{label}: a sensor's tick after a change", *after_a_change)
+        report(f"{label}: a sensor's tick with nothing changed", *call(tick, repeats=3)[:2])
+
+
+def in_own_process(*arguments):
+    """So that the measured processes do not inherit its memory."""
+    subprocess.run([sys.executable, "-m", "benchmarks.years", *map(str, arguments)], check=True)
 
 
 def measure(path, month_count):
@@ -56,12 +77,18 @@ def measure(path, month_count):
         pointer.unlink()
     commands = [("run", "month", last), ("status",), ("explain", "Plains", last), ("verify", "--since", last)]
     for command in [*commands, ("verify",)]:
-        report(f"{month_count} months: poc {' '.join(command)}", *process(*POC, *command, "--data", path))
+        repeats = 3 if command[0] in ("status", "explain") else 1
+        cost = process(*POC, *command, "--data", path, repeats=repeats)
+        report(f"{month_count} months: poc {' '.join(command)}", *cost)
+    in_own_process("--ticks", path, f"{month_count} months")
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "--grow":
         grow(Path(sys.argv[2]), int(sys.argv[3]))
+        sys.exit()
+    if sys.argv[1] == "--ticks":
+        ticks(Path(sys.argv[2]), sys.argv[3])
         sys.exit()
     smaller = None
     for count in map(int, sys.argv[2:] or (1, 12, 120)):
@@ -70,9 +97,6 @@ if __name__ == "__main__":
             folder.parent.mkdir(parents=True, exist_ok=True)
             if smaller:
                 shutil.copytree(smaller, folder)
-            # In a process of its own, whose memory the measured ones then do not inherit.
-            subprocess.run(
-                [sys.executable, "-m", "benchmarks.years", "--grow", folder, str(count)], check=True
-            )
+            in_own_process("--grow", folder, count)
         measure(folder, count)
         smaller = folder

@@ -23,11 +23,13 @@ def guarding_originals() -> Iterator[None]:
 
 
 def remember_original(path: Path) -> None:
+    """Notes an input, so that no result is written over it."""
     if _read is not None:
         _read[_identity(path)] = path
 
 
 def refuse_original(target: Path) -> None:
+    """Raises if this is a file that the command has read."""
     original = _read.get(_identity(target)) if _read and target.exists() else None
     # The inode of a file that has since been deleted may be another's now.
     if original and original.exists() and original.samefile(target):

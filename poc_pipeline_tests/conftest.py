@@ -1,4 +1,7 @@
+import gc
+import os
 import shutil
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +14,30 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+# A background job ignores Ctrl-C. Dagster would copy that to SIGTERM, and our servers would inherit it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+# No test loses power, and waiting for the disk takes a twentieth of the time.
+os.fsync = lambda descriptor: None
+
+# The longest files start first, so that neither worker is left alone with one at the end.
+LONGEST = [
+    "test_month_in_a_browser",
+    "test_releases",
+    "test_cluster",
+    "test_a_random_year",
+    "test_guides",
+    "test_definitions",
+    "test_results",
+    "test_safety",
+    "test_random_histories",
+    "test_events_of_a_year",
+    "test_data_root",
+]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*LONGEST, item.path.stem].index(item.path.stem))
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

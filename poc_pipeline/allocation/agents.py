@@ -75,4 +75,5 @@ def directed(first: np.ndarray, second: np.ndarray, p_from_mw: np.ndarray, p_to_
 
 
 def flows_of(solution: Solution) -> Flows:
+    """Each branch's flow, from its sending end to its receiving end."""
     return directed(solution.case.from_index, solution.case.to_index, solution.p_from_mw, solution.p_to_mw)

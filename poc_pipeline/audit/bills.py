@@ -119,6 +119,7 @@ def _from_ledger() -> list[str]:
 
 
 def find_dic(text: str, *candidates: Bills) -> str:
+    """The DIC that a command's argument names, in the first of these bills that knows it."""
     for bills in candidates:
         if dic := bills.dic_named(text):
             return dic
@@ -159,6 +160,7 @@ def revisions(current: Bills) -> list[Bills]:
 
 
 def revisions_table(current: Bills, dic: str) -> pd.DataFrame:
+    """Each revision of a month's bills, with one DIC's amount in it."""
     return pd.DataFrame(
         {
             "revision": f"{each.month.label}@{each.record.short_hash}",

@@ -65,6 +65,7 @@ class _Inputs:
 
 
 def input_changes(then: Record, now: Record, top: int | None) -> Iterator[Node]:
+    """What differs between the releases, parameters and files behind two revisions."""
     old = _Inputs(then)
     new = _Inputs(now)
     if pair := _differing(old.releases, new.releases):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from poc_pipeline.audit.tree import Node
 from poc_pipeline.audit.working import Found, followed, named
 from poc_pipeline.billing.kind import all_kinds
 from poc_pipeline.billing.line_table import line_title
+from poc_pipeline.billing.rows import StoredLine
 from poc_pipeline.money import exact, round_half_up
 from poc_pipeline.working.formulas import evaluate
 from poc_pipeline.working.terms import NETWORK_USAGE, OWN_MW, POOL, SHARING_MW, SLAB, Term
@@ -35,6 +36,12 @@ _ORDER = (OWN_MW, POOL, SHARING_MW, NETWORK_USAGE, SLAB)
 _LINE_KEY = ("component", "side", "zone", "region", "subject", "corrects_month")
 
 
+class _Line(StoredLine, Protocol):
+    """A stored line, with the name of its working."""
+
+    term: str
+
+
 class Factor(NamedTuple):
     """A term of a line's formula, in each of the two bills."""
 
@@ -49,6 +56,7 @@ class Move(NamedTuple):
 
 
 def difference(dic: str, then: Bills, now: Bills, top: int | None) -> Node:
+    """The change in a DIC's bill, as effects that add up to it."""
     by_effect: dict[str, list[Node]] = defaultdict(list, {effect: [] for effect in _TITLES})
     old_name = then.dic_named(dic, now) or dic
     dic = now.dic_named(dic, then) or dic
@@ -110,9 +118,9 @@ def _side_text(bills: Bills, dic: str) -> str:
     return f"{total} in {month_text(bills.month.start)} [{bills.status} {bills.record.short_hash}]"
 
 
-def _keyed(renamed: pd.DataFrame, stored: pd.DataFrame) -> dict[tuple[str, ...], Any]:
+def _keyed(renamed: pd.DataFrame, stored: pd.DataFrame) -> dict[tuple[str, ...], _Line]:
     """Stored lines, by what they are for under the latest names."""
-    lines: dict[tuple[str, ...], Any] = {}
+    lines: dict[tuple[str, ...], _Line] = {}
     for today, line in zip(renamed.itertuples(), stored.itertuples(), strict=True):
         key = tuple(str(getattr(today, name)) for name in _LINE_KEY)
         while key in lines:
@@ -121,8 +129,9 @@ def _keyed(renamed: pd.DataFrame, stored: pd.DataFrame) -> dict[tuple[str, ...],
     return lines
 
 
-def _moves(then: Bills, old: Any, now: Bills, new: Any) -> Iterator[Move]:
+def _moves(then: Bills, old: _Line | None, now: Bills, new: _Line | None) -> Iterator[Move]:
     line = new or old
+    assert line
     moved_paise = int(new.amount_paise if new else 0) - int(old.amount_paise if old else 0)
     detail = " → ".join(each.arithmetic if each else "no line" for each in (old, new))
     effect = all_kinds()[line.component].effect
@@ -142,7 +151,7 @@ def _moves(then: Bills, old: Any, now: Bills, new: Any) -> Iterator[Move]:
         yield Move(OWN_MW if len(alike) else effect, moved_paise, detail)
 
 
-def _working(bills: Bills, line: Any) -> Found | None:
+def _working(bills: Bills, line: _Line | None) -> Found | None:
     if line is None:
         return None
     found = named(bills.source_of(line), line.term)

@@ -11,7 +11,7 @@ from poc_pipeline.audit.replay import replayed
 from poc_pipeline.errors import PocError
 from poc_pipeline.outputs.display import day_text
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.build import Build, unwatched
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.pipeline.revision import Revision
@@ -86,7 +86,7 @@ class Record:
     def build(self) -> Build:
         """What its step saw, so that the step's own helpers can be asked again."""
         recorded = RecordedInputs(self.records.store, self.manifest)
-        return Build(catalog().steps[self.manifest.asset], self.period, recorded, catalog(), lambda *_: None)
+        return Build(catalog().steps[self.manifest.asset], self.period, recorded, catalog(), unwatched)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         name = name or self.manifest.asset
@@ -102,7 +102,7 @@ class Record:
 
     @cached_property
     def _replay(self) -> Frames:
-        return replayed(self.revision)
+        return replayed(self.revision, self.build)
 
     def _replayed(self, name: str) -> pd.DataFrame:
         """A table that its step has gained since."""
@@ -191,6 +191,7 @@ def standing_files(assessment: Record) -> list[InputFile]:
 
 
 def in_order(files: Iterable[InputFile]) -> list[InputFile]:
+    """By name, each once."""
     return sorted(set(files), key=lambda file: (file.name, file.sha256))
 
 

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from poc_pipeline.errors import PocError
-from poc_pipeline.pipeline.build import Build, unwatched
+from poc_pipeline.pipeline.build import Build
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.inputs import RecordedInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.step import Frames
 from poc_pipeline.store.schema import Type
@@ -15,12 +14,9 @@ from poc_pipeline.store.store import DamagedStoreError
 _COMPARED_BY_LINE = ("assessed_lines", "bill_lines")
 
 
-def replayed(revision: Revision) -> Frames:
+def replayed(revision: Revision, build: Build) -> Frames:
     """Its step's tables, with the parameters that it recorded. Nothing, if they are not what it stored."""
     step = catalog().steps[revision.manifest.asset]
-    build = Build(
-        step, revision.period, RecordedInputs(revision.store, revision.manifest), catalog(), unwatched
-    )
     try:
         result = step.calculate(build)
     except DamagedStoreError:

@@ -109,4 +109,5 @@ def billed_with(zones: pd.DataFrame, zone: str, side: str) -> pd.DataFrame:
 
 
 def payers_in(zones: pd.DataFrame) -> list[Payer]:
+    """The zone and side of each row."""
     return list(zip(zones["zone"], zones["side"], strict=True))

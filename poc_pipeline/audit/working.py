@@ -29,6 +29,7 @@ def is_link(term: Term) -> bool:
 
 
 def named(record: Record, name: str) -> Found:
+    """The term of this name in a revision's working, with its links followed."""
     term = record.working.get(name)
     return followed(record, term) if term else Found(record, mismatch(record))
 
@@ -46,6 +47,7 @@ def followed(record: Record, term: Term) -> Found:
 
 
 def mismatch(record: Record) -> Term:
+    """Stands in for a working that was not stored and that replay does not give."""
     manifest = record.manifest
     return Term(
         MISMATCH,

@@ -23,6 +23,7 @@ DUE_KINDS = ("mtc", "revision", "opening_balance", "short_term")
 
 
 def assessed(month: Month) -> list[tuple[Kind, Line]]:
+    """The month's own lines, of every kind that its rules have."""
     kinds = (
         kind for kind in all_kinds().values() if month.rules in kind.rule_sets and not kind.clears_ledger
     )
@@ -32,6 +33,7 @@ def assessed(month: Month) -> list[tuple[Kind, Line]]:
 def entries(
     month: Month, lines: list[tuple[Kind, Line]], opening: pd.DataFrame, payers: pd.DataFrame
 ) -> Iterator[Entry]:
+    """What the month leaves in the ledger: all that is due and not billed, or billed and not due."""
     # The components of the 2020 rules share the month's own MTC exactly, so they leave nothing over.
     if month.rules in QUARTERLY_RULES:
         yield from _mtc_difference(month, payers)

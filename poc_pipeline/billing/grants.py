@@ -53,6 +53,7 @@ def late_grants(access: Access) -> Iterator[Grant]:
 
 
 def paid_for_grants(daily_mw: pd.DataFrame | None) -> Iterator[Grant]:
+    """The approved MW beyond its contracts that part 1 bills to each DIC."""
     if daily_mw is not None:
         source = Term("approved", "Approved MW beyond its contracts", detail="billed in part 1")
         for dic, mw in zip(daily_mw.index, daily_mw.to_numpy(), strict=True):

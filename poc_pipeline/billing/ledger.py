@@ -39,6 +39,7 @@ class Months(NamedTuple):
 
 
 def has_true_up(month: Period) -> bool:
+    """Whether it is its quarter's first month, whose bills hold part 3."""
     return month.start == month.within(Cadence.QUARTER).start
 
 

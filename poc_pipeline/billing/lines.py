@@ -79,6 +79,7 @@ class BlockRate(NamedTuple):
 def block_line(
     dic: str, mw_blocks: Term, rate: BlockRate, factor: float = 1.0, **columns: Unpack[Columns]
 ) -> Line:
+    """MW-blocks at a block's rate, times any surcharge factor."""
     is_monthly = rate.blocks != 1
     rate_rs = rate.term.number
     rate_text = indian_grouping(rate_rs, 0 if is_monthly else 2)

@@ -57,7 +57,8 @@ def pool_payers(month: Month, lines: list[tuple[Kind, Line]]) -> pd.DataFrame:
     paid = [
         (by_usage, "", line.dic, line.amount_paise) for kind, line in lines if kind.component in billed_as
     ]
-    rows = [(*row, MW) for row in mw if row[0] != by_usage or not any(paise for *_, paise in paid)]
+    is_billed = any(paise for *_, paise in paid)
+    rows = [(*row, MW) for row in mw if row[0] != by_usage or not is_billed]
     rows += [(*row[:3], row[3] / PAISE_PER_RUPEE, RS) for row in paid if row[3]]
     table = pd.DataFrame(rows, columns=["pool", "area", "dic", "weight", "unit"]).astype({"weight": float})
     return table.groupby(["pool", "area", "dic", "unit"], as_index=False)["weight"].sum().round(6)
@@ -67,10 +68,10 @@ def by_pool(month: Month, charges: pd.DataFrame, billed_in: Period) -> dict[Pool
     """The `pooled_paise` of some assets, split among the pools by the rules of the month they are for."""
     day = max(billed_in.start, month.reader.start)
     if month.reader.rule_set(day) in MONTHLY_RULES:
-        pools = components.component_pools(charges, month.parameter("components.national_hvdc_pct", day))
+        assets_of = components.assets_by_pool(charges, month.parameter("components.national_hvdc_pct", day))
         return {
-            key: Pooled(term, charges[charges["asset"].isin(components.assets_in(term))])
-            for key, term in pools.items()
+            key: Pooled(term, charges[charges["asset"].isin(assets_of[key])])
+            for key, term in components.component_pools(assets_of).items()
         }
     charges = pool.with_pool(charges, hvdc_apart=month.parameter("pool.hvdc_apart", day))
     reliability_pct = month.parameter("pool.reliability_pct", day)

@@ -36,6 +36,7 @@ class ZonesBy(StrEnum):
 
 
 def finite(value: float | None) -> float | None:
+    """Refuses an option that is NaN or infinite."""
     if value is not None and not math.isfinite(value):
         raise typer.BadParameter("give a number.")
     return value

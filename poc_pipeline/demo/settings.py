@@ -43,6 +43,8 @@ def _overrides(flows: Flows, book: RuleBook) -> Iterator[tuple[str, float | str,
     start = flows.timeline.start
     if book.pinned == "2020" and start < book.rule_set(start).first_day:
         yield "components.shared_by", "gna", "As from October 2023."
+    if book.pinned == "2011":
+        yield "ledger.true_up_shared_by", "energy", "The common charge of the approach paper of 2009."
     if (kv := _highest_truncation_kv(flows.grid.peak.case)) < book.value(_TRUNCATION, start):
         yield _TRUNCATION, kv, "The rules' own voltage does not suit this case."
     # The margins allow for the meters' errors, and for the swing from week to week.

@@ -24,6 +24,7 @@ MISSING_WEEKS = Register(
 
 
 def rows_of(missing_weeks: pd.DataFrame, week: Period) -> pd.DataFrame:
+    """The rows that name any day of this week."""
     return missing_weeks[missing_weeks["week"].between(pd.Timestamp(week.start), pd.Timestamp(week.last_day))]
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -15,6 +15,24 @@ RowsAt = Callable[[str, pd.Timestamp], pd.DataFrame]
 """A stored table's rows for one block, given the table's name."""
 
 _DEEPEST_TRACE = 200
+
+
+class _StoredOrigin(Protocol):
+    """A row of location_origins."""
+
+    location: str
+    basis: Basis
+    meter: str
+    formula: str
+    uses: str
+    use_file: str
+    reason: str
+    file: str
+    line: int
+    shift_blocks: int
+    mwh_per_wh: float
+    start: pd.Timestamp
+    end: pd.Timestamp
 
 
 @dataclass(frozen=True)
@@ -77,7 +95,7 @@ class _Tracer:
             location, block, origin.basis, value, "MWh", flags, _how(origin), origin.file, origin.line, parts
         )
 
-    def _parts(self, origin: Any, block: pd.Timestamp, path: tuple[Any, ...]) -> tuple[Trace, ...]:
+    def _parts(self, origin: _StoredOrigin, block: pd.Timestamp, path: tuple[Any, ...]) -> tuple[Trace, ...]:
         if origin.basis in (Basis.METER, Basis.PROCESSED):
             return self._readings(origin, block)
         if origin.use_file:
@@ -87,7 +105,7 @@ class _Tracer:
             self.trace(used, block + origin.shift_blocks * BLOCK, path) for used in origin.uses.split()
         )
 
-    def _readings(self, origin: Any, block: pd.Timestamp) -> tuple[Trace, ...]:
+    def _readings(self, origin: _StoredOrigin, block: pd.Timestamp) -> tuple[Trace, ...]:
         table, unit = (
             ("meter_readings", "Wh") if origin.basis == Basis.METER else ("processed_readings", "MWh")
         )
@@ -111,7 +129,7 @@ class _Tracer:
         return self._tables[table, block][name]
 
 
-def _how(origin: Any) -> str:
+def _how(origin: _StoredOrigin) -> str:
     if origin.basis == Basis.METER:
         return f"{origin.meter} × {origin.mwh_per_wh:.10g} MWh for each Wh"
     if origin.basis == Basis.PROCESSED:

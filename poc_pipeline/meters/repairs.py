@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -17,11 +17,21 @@ from poc_pipeline.meters.pairs import known_location
 from poc_pipeline.meters.spans import span_columns, span_of
 from poc_pipeline.periods import BLOCKS_PER_DAY
 from poc_pipeline.tabular.model import Column, Kind, Register
-from poc_pipeline.tabular.rows import row_error
+from poc_pipeline.tabular.rows import RegisterRow, row_error
 
 _MOMENT = r"\d{4}-\d\d-\d\dT\d\d:\d\d:00\+05:30"
 _FORMULA_OR_FILE = r"((0 - )?\(.+\t-?\d+\t|\t0\t(?!0 - |\()[^\t]+)"
 _SUGGESTION = re.compile(rf"\S+\t{_MOMENT}\t{_MOMENT}\t{_FORMULA_OR_FILE}\t[a-z ]+: [^\t]+")
+
+
+class _RepairRow(RegisterRow, Protocol):
+    """A row of meter_repairs."""
+
+    location: str
+    formula: str
+    use_file: str
+    reason: str
+    shift_blocks: int
 
 
 def _is_suggestion(cells: list[str]) -> bool:
@@ -100,7 +110,7 @@ def repairs_between(
     return _in_order(at_location, formulas)
 
 
-def _repair(row: Any, start: int, stop: int, known: set[str]) -> Repair:
+def _repair(row: _RepairRow, start: int, stop: int, known: set[str]) -> Repair:
     location = known_location(row, row.location, known, "the master or the formulas")
     if bool(row.formula) == bool(row.use_file) or (row.use_file and row.shift_blocks):
         raise row_error(row, "give either a formula, with any shift, or a use_file.")

@@ -1,6 +1,6 @@
 """The stretch of time for which a row of the master or a repair holds."""
 
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -9,7 +9,15 @@ from poc_pipeline.tabular.model import Column, Kind
 from poc_pipeline.tabular.rows import RegisterRow, row_error
 
 
+class SpannedRow(RegisterRow, Protocol):
+    """A row of a register that has the `span_columns`."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+
 def span_columns(required: bool) -> tuple[Column, Column]:
+    """The `start` and `end` columns of a register whose rows hold for some blocks."""
     start = "When the first block starts"
     end = "When the last block ends; a date alone means its 00:00"
     return (
@@ -18,7 +26,7 @@ def span_columns(required: bool) -> tuple[Column, Column]:
     )
 
 
-def span_of(row: Any) -> tuple[int, int]:
+def span_of(row: SpannedRow) -> tuple[int, int]:
     """The first block of a row that has `span_columns`, and the block after its last."""
     start = _block(row, row.start, EARLIEST)
     stop = _block(row, row.end, LATEST)

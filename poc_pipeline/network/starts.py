@@ -25,6 +25,7 @@ class State(NamedTuple):
 
 
 def stored_state(equations: Equations) -> State:
+    """The voltages that the case file holds, with 1 pu where it has none."""
     buses = equations.case.buses
     v_pu = buses["v_pu"].to_numpy()
     return State(np.where(v_pu > 0, v_pu, 1.0), np.radians(buses["angle_deg"].to_numpy()))

@@ -51,6 +51,7 @@ SETTINGS = InputAsset("", f"{SETTINGS_FILE}: the data root's span, its rules, an
 
 
 def inputs_of(step: Step) -> list[InputAsset]:
+    """The input assets that the graph draws as a step's dependencies."""
     paths = [folder.path for folder in step.dated_folders]
     paths += [_READ_WITH[register.name] for register in step.registers if register.name in _READ_WITH]
     found = [

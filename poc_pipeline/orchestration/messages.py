@@ -21,6 +21,7 @@ Send = Callable[[str, str], None]
 
 
 def channels_of(alerts: Alerts) -> dict[str, Send]:
+    """The ways of sending an alert that poc.toml turns on."""
     channels: dict[str, Send] = {}
     if alerts.mail_to:
         channels["mail"] = partial(_mail, alerts)

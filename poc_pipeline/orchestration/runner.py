@@ -1,5 +1,6 @@
 """Runs periods in this process, through Dagster, so that the UI shows them."""
 
+import signal
 import uuid
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -89,7 +90,7 @@ class Runner:
             return RunReport(period, ())
         self._shares = _shares_of(progress, len(names))
         run_id = str(uuid.uuid4())
-        with showing_life(self.instance, run_id):
+        with showing_life(self.instance, run_id), _keeping_sigterm():
             result = self.job(period.cadence).execute_in_process(
                 instance=self.instance,
                 run_id=run_id,
@@ -141,6 +142,17 @@ class Runner:
 
     def _watch(self, context: Context) -> Progress:
         return next(self._shares, unwatched)
+
+
+@contextmanager
+def _keeping_sigterm() -> Iterator[None]:
+    """Dagster leaves SIGTERM doing what Ctrl-C does, and in a shell's background job that is nothing."""
+    before = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGTERM) is signal.SIG_IGN and before is not signal.SIG_IGN:
+            signal.signal(signal.SIGTERM, before)
 
 
 def _is_interruption(event: dg.DagsterEvent) -> bool:

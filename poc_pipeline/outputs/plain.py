@@ -21,6 +21,7 @@ def guard_formulas(texts: pa.Array) -> pa.Array:
 
 
 def unguard_formulas(texts: pa.Array) -> pa.Array:
+    """Takes off the apostrophe that keeps a spreadsheet from reading text as a formula."""
     return pc.replace_substring_regex(texts, f"^'({_FORMULA_START})", r"\1")
 
 

@@ -190,12 +190,14 @@ def stamp_of(status: os.stat_result) -> str:
 
 
 def is_settled(status: os.stat_result) -> bool:
+    """Whether a file is old enough for any further change to alter its stamp."""
     # On Windows, ctime is when the file was made. A file from a zip may have an mtime in the future.
     now = time.time_ns()
     return abs(now - status.st_mtime_ns) > SETTLED_NS and now - status.st_ctime_ns > SETTLED_NS
 
 
 def loosely(name: str) -> str:
+    """A file's name without its case, and with spaces and hyphens as underscores."""
     return name.casefold().replace(" ", "_").replace("-", "_")
 
 

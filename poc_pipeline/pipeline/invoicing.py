@@ -55,6 +55,7 @@ def for_issue(root: DataRoot, inputs: LiveInputs, steps: Catalog, month: Period,
 
 
 def for_withdrawal(root: DataRoot, record: FinalRecord, today: date) -> Crediting:
+    """The credit notes that cancel a month's invoices."""
     manifest = root.store.manifest("bills", record.period, record.revisions["bills"])
     table = Revision(root.store, manifest).table(columns=["dic", "amount_paise"])
     bills = issued_bills(record, dict(zip(table["dic"], table["amount_paise"].tolist(), strict=True)))

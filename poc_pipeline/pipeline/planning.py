@@ -116,6 +116,7 @@ def with_upstream(steps: Catalog, cadence: Cadence, names: Sequence[str]) -> lis
 
 
 def needed_from_own_period(steps: Catalog, step: Step) -> list[str]:
+    """The assets of its own period that must run before a step."""
     return [
         need.asset
         for need in step.needs

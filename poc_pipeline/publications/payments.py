@@ -15,17 +15,8 @@ from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.accounts.history import SURCHARGE_RATE
 from poc_pipeline.publications.edition import billing_month
 from poc_pipeline.publications.publication import Files, Publication
+from poc_pipeline.receivables.account import ENTRY_TITLES
 
-_ENTRY_TITLES = {
-    "opening": "Opening dues",
-    "invoice": "Invoice",
-    "credit_note": "Credit note",
-    "receipt": "Receipt",
-    "refund": "Refund",
-    "rebate": "Rebate on",
-    "surcharge": "Late payment surcharge on",
-    "transfer": "Merger",
-}
 _SHEETS = {
     "Dues by age": "dues_by_age",
     "Unpaid bills": "receivables",
@@ -69,7 +60,7 @@ def _statements(root: DataRoot, accounts: Revision) -> Iterator[tuple[str, str]]
             opening_paise=ages.balance_paise - sum(entry.amount_paise for entry in entries),
             entries=entries,
             months_text=partial(_months_text, root),
-            titles=_ENTRY_TITLES,
+            titles=ENTRY_TITLES,
             unpaid=unpaid,
             has_bill_without_terms=any(pd.isna(bill.due_on) for bill in unpaid),
             surcharge_pct=max(rates, key=lambda read: read.day).value,

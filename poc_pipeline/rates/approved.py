@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,17 @@ _BASES = {
     "LTA": "its LTA",
     "capacity": "its capacity, less its own use",
 }
+
+
+class _Approval(Protocol):
+    """A row of approved_mw."""
+
+    dic: str
+    side: str
+    basis: str
+    approved_mw: float
+    peak_mw: float
+    own_generation_mw: float
 
 
 def project(yearly_mw: Sequence[float]) -> float:
@@ -53,7 +64,7 @@ def approved_mw(
     return table.assign(working=[_working(row, history, overrides, dics) for row in table.itertuples()])
 
 
-def _working(row: Any, history: "_History", overrides: pd.DataFrame, dics: pd.DataFrame) -> Term:
+def _working(row: _Approval, history: "_History", overrides: pd.DataFrame, dics: pd.DataFrame) -> Term:
     if row.basis == "override":
         citation = cite(overrides.loc[row.dic])
         grounds = [Term("override", "The committee's figure", row.approved_mw, MW, citation=citation)]

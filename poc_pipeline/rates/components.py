@@ -11,7 +11,7 @@ from poc_pipeline.errors import PocError
 from poc_pipeline.money import exact, round_half_up, split_paise
 from poc_pipeline.rates.access import Access
 from poc_pipeline.rates.pool import AC
-from poc_pipeline.rates.register_terms import asset_of, contracts_by, monthly_assets_total
+from poc_pipeline.rates.register_terms import contracts_by, monthly_assets_total
 from poc_pipeline.rates.sharing_rules import SHARING, component_name
 from poc_pipeline.registers.parties import INJECTION, WITHDRAWAL
 from poc_pipeline.working.terms import (
@@ -30,7 +30,12 @@ from poc_pipeline.working.terms import (
 )
 from poc_pipeline.working.wording import MW, PAISE, RATIO
 
-OUTSIDE_AC_POOL = ("renewable_line", "reactive", "drawal_transformer")
+# The AC assets that have a component of their own, with the column that says who shares it.
+OUTSIDE_AC_POOL = {
+    "renewable_line": ("nc_re", ""),
+    "reactive": ("rc", "region"),
+    "drawal_transformer": ("tc", "state"),
+}
 # Shares in real notifications are finer than the kW: rounding to it moves a component by over Rs 10.
 SHARE_DECIMALS = 6
 
@@ -73,12 +78,8 @@ def share_name(share: Share) -> str:
 def pool_parts(asset: PooledAsset, paise: int, national_hvdc_pct: float) -> dict[PoolKey, int]:
     """The pools that so much of an asset's charge goes to. The AC pool is still whole."""
     if not asset.kind.startswith("hvdc"):
-        outside = {
-            "renewable_line": PoolKey("nc_re"),
-            "reactive": PoolKey("rc", asset.region),
-            "drawal_transformer": PoolKey("tc", asset.state),
-        }
-        return {outside.get(asset.kind, PoolKey(AC)): paise}
+        component, area = OUTSIDE_AC_POOL.get(asset.kind, (AC, ""))
+        return {PoolKey(component, getattr(asset, area) if area else ""): paise}
     if asset.kind == "hvdc_back_to_back" or not asset.region:
         return {PoolKey("nc_hvdc"): paise}
     pct = national_hvdc_pct if pd.isna(asset.national_share_pct) else asset.national_share_pct
@@ -86,13 +87,18 @@ def pool_parts(asset: PooledAsset, paise: int, national_hvdc_pct: float) -> dict
     return {PoolKey("nc_hvdc"): national_paise, PoolKey("rc", asset.region): paise - national_paise}
 
 
-def component_pools(charges: pd.DataFrame, national_hvdc_pct: float) -> dict[PoolKey, Term]:
-    """The month's pools that hold anything, each made of its assets."""
+def assets_by_pool(charges: pd.DataFrame, national_hvdc_pct: float) -> dict[PoolKey, dict[str, int]]:
+    """The month's pools that hold anything, each with the paise that each asset puts in."""
     assets_of: dict[PoolKey, dict[str, int]] = defaultdict(dict)
     for asset in charges.itertuples():
         for key, paise in pool_parts(asset, int(asset.pooled_paise), national_hvdc_pct).items():
             if paise:
                 assets_of[key][asset.asset] = paise
+    return assets_of
+
+
+def component_pools(assets_of: Mapping[PoolKey, Mapping[str, int]]) -> dict[PoolKey, Term]:
+    """The working of each of `assets_by_pool`."""
     pools = {}
     for key, paise_by_asset in assets_of.items():
         label = "The AC pool" if key.component == AC else _pool_label(key.area)
@@ -101,10 +107,6 @@ def component_pools(charges: pd.DataFrame, national_hvdc_pct: float) -> dict[Poo
         if key.component in ("nc_hvdc", "rc"):
             pool.grounds = [parameters("components.national_hvdc_pct")]
     return pools
-
-
-def assets_in(pool: Term) -> list[str]:
-    return [asset_of(part) for part in pool.parts]
 
 
 def with_ac_pool_split(
@@ -185,6 +187,7 @@ def who_shares(key: PoolKey, sharers: Iterable[Any]) -> dict[str, Term]:
 
 
 def share_components(pools: Mapping[PoolKey, Term], sharers: pd.DataFrame) -> list[Share]:
+    """Each DIC's share of each pool, by its MW among those who share that pool."""
     rows = list(sharers.itertuples())
     shares: list[Share] = []
     for key in sorted(key for key, pool in pools.items() if pool.value):

@@ -48,6 +48,7 @@ class Slab(Protocol):
 def pool_terms(
     pools: pd.DataFrame, assets: pd.DataFrame, asset_terms: Mapping[str, Term], reliability_pct: float
 ) -> dict[str, Term]:
+    """The working of each pool, by name."""
     charges = {}
     for (pool, region), names in assets.groupby(["pool", "region"])["asset"]:
         label = f"Monthly charges of the {f'HVDC links of {region}' if pool == HVDC else 'AC pool'}"
@@ -97,6 +98,7 @@ def zonal_rate_terms(
 def slab_terms(
     slabs: pd.DataFrame, ladder: pd.DataFrame, pool_paise: int, uniform_pct: float
 ) -> dict[str, Term]:
+    """The working of each zone's slab rate, by name."""
     pool = link("cost_pool", name_of("pool", POC, ""))
     steps = Term(
         "ladder",

@@ -3,16 +3,34 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
 from poc_pipeline.outputs.display import day_text
-from poc_pipeline.working.terms import Term, as_list, cite, link, name_of, total
+from poc_pipeline.working.terms import InputRow, Term, as_list, cite, link, name_of, total
 from poc_pipeline.working.wording import MW, PAISE, counted, figure, joined, span_text
 
 
-def contract_term(contract: Any, counted_mw: float) -> Term:
+class Contract(InputRow, Protocol):
+    """A checked row of contracts."""
+
+    contract: str
+    kind: str
+    seller: str
+    buyer: str
+    target_region: str
+    mw: float
+    operational_mw: float
+    unit_mw: float
+    is_partly_operational: bool
+    start: pd.Timestamp
+    end: pd.Timestamp
+    operational_until: pd.Timestamp
+    unit_commissioned_on: pd.Timestamp
+
+
+def contract_term(contract: Contract, counted_mw: float) -> Term:
     """A row of the contracts register, counting for so many of its MW."""
     kind = contract.kind.upper()
     if abs(counted_mw - contract.mw) > 1e-9:
@@ -29,7 +47,7 @@ def contract_term(contract: Any, counted_mw: float) -> Term:
     return Term("contract", label, counted_mw, MW, detail, cite(contract), {"contract": contract.contract})
 
 
-def _awaited(contract: Any) -> Iterator[str]:
+def _awaited(contract: Contract) -> Iterator[str]:
     if contract.is_partly_operational:
         yield joined(
             f"{figure(contract.operational_mw, MW)} operational",
@@ -88,11 +106,6 @@ def asset_terms(
 
 def asset_name(asset: str) -> str:
     return name_of("asset", asset)
-
-
-def asset_of(part: Term) -> str:
-    """The asset that a part of `monthly_assets_total` links to."""
-    return str(part.facts["name"]).removeprefix(asset_name(""))
 
 
 def assets_total(label: str, assets: Iterable[Term]) -> Term:

@@ -48,6 +48,7 @@ def _taker(payer: tuple[str, str], with_mw: set[tuple[str, str]], parties: Parti
 
 
 def refuse_stranded(zones: pd.DataFrame, parties: Parties) -> None:
+    """Raises for a zone that has a charge, and neither MW nor another zone to bill it on."""
     stranded = zones[zones["billed_zone"] == ""]
     for zone in stranded.itertuples():
         others = f" {len(stranded) - 1} more are in the same position." if len(stranded) > 1 else ""

@@ -10,7 +10,17 @@ from poc_pipeline.outputs.display import day_text
 from poc_pipeline.receivables.documents import Bill
 from poc_pipeline.receivables.terms import DAY, Rebate, SurchargeRates, surcharges
 
-ENTRY_KINDS = ("opening", "invoice", "credit_note", "receipt", "refund", "rebate", "surcharge", "transfer")
+ENTRY_TITLES = {
+    "opening": "Opening dues",
+    "invoice": "Invoice",
+    "credit_note": "Credit note",
+    "receipt": "Receipt",
+    "refund": "Refund",
+    "rebate": "Rebate on",
+    "surcharge": "Late payment surcharge on",
+    "transfer": "Merger",
+}
+ENTRY_KINDS = tuple(ENTRY_TITLES)
 TOWARDS = ("bill", "surcharge", "advance")
 
 

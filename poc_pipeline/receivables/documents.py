@@ -44,6 +44,7 @@ def as_typed(number: str) -> str:
 
 
 def terms_of(reads: Iterable[ParameterRead]) -> Terms:
+    """The terms of payment among some recorded parameters."""
     sections = ((*read.name.partition(".")[::2], read.value) for read in reads)
     values: dict = {name: value for section, name, value in sections if section == TERMS_SECTION}
     return Terms(**values)

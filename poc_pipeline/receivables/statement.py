@@ -23,6 +23,7 @@ AGES = {
 
 
 def entries(accounts: Accounts, month: Period) -> Iterator[Row]:
+    """The month's lines on each statement of account, with the running balance."""
     for dic, account in accounts.items():
         balances_paise = accumulate(entry.amount_paise for entry in account.entries)
         own = (
@@ -33,6 +34,7 @@ def entries(accounts: Accounts, month: Period) -> Iterator[Row]:
 
 
 def settlements(accounts: Accounts, month: Period) -> Iterator[Row]:
+    """Where each of the month's payments went."""
     for dic, account in accounts.items():
         for receipt, towards, bill, amount_paise in account.settlements:
             if receipt.received_on >= month.start:

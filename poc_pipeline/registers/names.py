@@ -11,6 +11,7 @@ from poc_pipeline.tabular.spelling import fold
 
 
 def is_among(names: pd.Series, others: pd.Series) -> pd.Series:
+    """Which names are among the others, regardless of case and spacing."""
     return names.map(fold).isin(others.map(fold))
 
 

@@ -84,6 +84,7 @@ def timeline_of(value: Any, basis: Basis | None = None) -> Timeline:
 
 
 def in_force(timeline: Timeline, day: date) -> DatedValue | None:
+    """The value that holds on a day, if any does."""
     return next((each for each in reversed(timeline) if each.first_day <= day), None)
 
 

@@ -109,6 +109,7 @@ class Schedules(NamedTuple):
 
 
 def schedule(deals: pd.DataFrame, losses: pd.DataFrame | None, day: date | None, by_block: bool) -> Schedules:
+    """Deals from a loose file, scheduled net of losses."""
     deals = with_spans(deals).fillna({"seller_state_loss_pct": 0.0, "buyer_state_loss_pct": 0.0})
     refuse_reversed(deals, "start", "end")
     deals = deals.assign(kind=deals["kind"].replace(_SPELLINGS), seller_mw=deals["mw"])

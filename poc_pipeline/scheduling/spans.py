@@ -90,6 +90,7 @@ def cells_of(rows: pd.DataFrame, column: str) -> Cells:
 
 
 def on_day(rows: pd.DataFrame, day: date | None) -> pd.DataFrame:
+    """The rows whose dates hold this day. With no day, all of them."""
     if day is None:
         return rows
     moment = pd.Timestamp(day)
@@ -97,6 +98,7 @@ def on_day(rows: pd.DataFrame, day: date | None) -> pd.DataFrame:
 
 
 def days_named(rows: pd.DataFrame) -> list[date]:
+    """Every day within any row's dates."""
     spans = rows[["date", "end_date"]].dropna().drop_duplicates().to_numpy("datetime64[D]")
     return sorted({day for first, last in spans for day in np.arange(first, last + 1).tolist()})
 

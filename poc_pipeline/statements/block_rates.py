@@ -25,6 +25,7 @@ class StateCharges(NamedTuple):
 
 
 def rows_by_state(statement: Statement, roster: Roster) -> dict[str, list[Row]]:
+    """Each state's rows, with those of the drawers that count in its rate."""
     rows: dict[str, list[Row]] = defaultdict(list)
     state_of = roster.states(statement)
     for row in statement.rows:

@@ -48,6 +48,7 @@ def read_statements(sources: Iterable[Source]) -> list[Statement]:
 
 
 def one_for_each_month(statements: Iterable[Statement]) -> dict[Period, Statement]:
+    """By billing month. Two copies of a month must agree."""
     by_month: dict[Period, Statement] = {}
     for statement in statements:
         earlier = by_month.setdefault(statement.billing_month, statement)

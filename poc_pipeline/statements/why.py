@@ -71,6 +71,7 @@ def effects(before: Statement, after: Statement, dic: str) -> list[Effect]:
 
 
 def effects_table(before: Statement, after: Statement, dic: str) -> pd.DataFrame:
+    """Why a DIC's charges moved between two statements, as effects that add up to the change."""
     for statement, other in ((before, after), (after, before)):
         if not statement.rows_of(dic):
             spellings = {row.dic for row in statement.rows} - {row.dic for row in other.rows}

@@ -1,6 +1,7 @@
 """A table's columns. One definition gives the pandera check, the Parquet types and the data dictionary."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache, cached_property
@@ -144,14 +145,19 @@ class Table:
         return self.parts_to_parquet([validated])
 
     def parts_to_parquet(self, validated: Iterable[pd.DataFrame]) -> bytes:
-        """One file from one or more frames, of which only one is in memory at a time."""
+        """One file from one or more frames, each encoded while the next is made and checked."""
         tables = map(self._arrow_table, validated)
         table = next(tables)
         sink = pa.BufferOutputStream()
-        with pq.ParquetWriter(sink, table.schema, **_parquet_options(table)) as writer:
-            writer.write_table(table)
+        with (
+            pq.ParquetWriter(sink, table.schema, **_parquet_options(table)) as writer,
+            ThreadPoolExecutor(1) as encoder,
+        ):
+            encoding = encoder.submit(writer.write_table, table)
             for table in tables:
-                writer.write_table(table)
+                encoding.result()
+                encoding = encoder.submit(writer.write_table, table)
+            encoding.result()
         return sink.getvalue().to_pybytes()
 
     def _arrow_table(self, validated: pd.DataFrame) -> pa.Table:

@@ -98,6 +98,7 @@ def find_grids(
 
 
 def only_grid(source: Source, grids: list[Grid]) -> Grid:
+    """Raises if several sheets hold such a table."""
     if len(grids) > 1:
         sheets = listing([quoted(grid.sheet_name) for grid in grids])
         problem = f"sheets {sheets} each hold such a table. Keep one, or put the rows together."

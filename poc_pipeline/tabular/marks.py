@@ -25,6 +25,7 @@ def percent_text(fraction: float) -> str:
 
 
 def fault_problem(text: str) -> str:
+    """What to say of a cell that holds an error, or a mark in place of its value."""
     if text == UNCALCULATED:
         return "the formula has no saved result. Open the workbook in a spreadsheet, recalculate and save."
     if text == MERGED:

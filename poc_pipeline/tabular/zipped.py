@@ -30,6 +30,7 @@ _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(
 
 
 def prepared(source: Source) -> bytes:
+    """A zipped workbook, checked against the limits and made ready for the reader."""
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_EXPANDED_BYTES:
             raise _too_large(source, "expands past the limit of 1 GiB")
@@ -165,6 +166,7 @@ def _attribute(attributes: bytes, name: bytes) -> str:
 
 
 def check_extent(source: Source, cell_count: int) -> None:
+    """Raises for a sheet that spans too many cells."""
     if cell_count > MAX_SHEET_CELLS:
         raise _too_large(source, f"spans {cell_count:,} cells, past the limit of {MAX_SHEET_CELLS:,}")
 

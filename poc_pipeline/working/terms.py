@@ -91,6 +91,7 @@ def total(kind: str, label: str, parts: Sequence[Term], detail: str = "") -> Ter
 
 
 def by_dic(values: Mapping[str, float], unit: str) -> list[Term]:
+    """A term for each DIC's value, the largest first."""
     return as_list((Term("dic", dic, value, unit) for dic, value in values.items()), "DIC")
 
 

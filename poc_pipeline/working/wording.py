@@ -20,6 +20,7 @@ _DECIMALS = {RS: 2, MW: 3, MW_BLOCKS: 3, MWH: 6, "Wh": 2, "km": 1}
 
 
 def figure(value: float, unit: str) -> str:
+    """A value with its unit, as a page shows it."""
     if unit == PAISE:
         return f"Rs {rupees_text(int(value))}"
     if unit == RATIO:

@@ -56,6 +56,18 @@ def test_a_root_that_begins_with_unpaid_bills_collects_them_first(root_2015, dra
     statement = page_text(root, "2019-05", "statements_of_account", "Coast")
     assert "31 to 60 days overdue 5,00,000.00" in statement
     assert "No rate of late payment surcharge is set" in statement
+    april, may = (
+        root.json("explain", "Coast", month, "--account", "payments") for month in ("2019-04", "2019-05")
+    )
+    assert sum(part["value"] for part in april["parts"] if part["kind"] == "opening") == 10 * LAKH
+    assert [(part["kind"], part["value"]) for part in may["parts"]] == [
+        ("brought_forward", 10 * LAKH),
+        ("receipt", -5 * LAKH),
+    ]
+    assert [ground["input"]["file"] for ground in may["grounds"]] == [
+        "inputs/registers/opening_receivables.csv",
+        "inputs/registers/receipts.csv",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -7,16 +7,15 @@ from poc_pipeline.audit.records import Records
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.audit.roots import assert_adds_up, nodes
-from poc_pipeline_tests.demo.built import built_demo
-from poc_pipeline_tests.support import matpower_case, poc
+from poc_pipeline_tests.demo.built import billed_demo, built_demo
+from poc_pipeline_tests.support import poc
 
 
 @pytest.fixture(scope="module", params=["2011", "2015", "2020"])
 def demo(request, tmp_path_factory):
     if request.param == "2015":
         return built_demo(tmp_path_factory).root
-    options = ("--rules", request.param, "--case", matpower_case("case39"))
-    return built_demo(tmp_path_factory, request.param, *options).root
+    return billed_demo(tmp_path_factory, request.param)
 
 
 def test_every_kind_of_line_adds_up_and_reaches_an_input_file(demo):

@@ -159,6 +159,7 @@ def test_one_that_moves_with_no_date_is_seen_before_it_is_billed(root):
 
     root.extend_to("2021-07-31")
     assert root.run().amounts("correction", JULY) == listed.set_index("dic")["amount_paise"].to_dict()
+    assert "inputs/registers/bus_map.csv" in str(explained(root, "Coast", "correction"))
     root.issue(JULY)
     assert root.poc("corrections").table().empty
 
@@ -197,7 +198,12 @@ def test_new_names_for_a_state_its_zone_its_region_and_a_licensee_move_no_money(
     dues = root.table("dues", JULY)
     assert dues["corrects_month"].isna().all() and "Power Lines" in set(dues["licensee"])
     assert root.json("explain", "Shore", "2021-06")["dic"] == "Coast"
-    assert_adds_up(root.json("explain", "Coast", "2021-07"))
+    july = root.json("explain", "Coast", "2021-07")
+    assert_adds_up(july)
+    assert [(node["label"], node["input"]["line"]) for node in nodes(july, "name")] == [
+        ("Shore is also named Coast", 4),
+        ("The licensee Power Lines is also named Second Grid", 2),
+    ]
     assert (
         root.json("diff", "Shore", "2021-06", "2021-07")["before"]
         == before.json("diff", "Coast", "2021-06", "2021-07")["before"]
@@ -229,6 +235,8 @@ def test_a_successor_takes_over_contracts_and_later_corrections(root, before):
     )
     assert root.amounts("correction", JULY)["Plains"] == assessed - billed > 0
     explained(root, "Plains", "correction")
+    (merger,) = nodes(root.json("explain", "Plains", "2021-07"), "name")
+    assert (merger["label"], merger["detail"]) == ("Plains took over Coast", "after 30 Jun 2021")
 
 
 @only("2020")

@@ -7,8 +7,7 @@ from poc_pipeline.billing.kind import all_kinds
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.sql import connect
-from poc_pipeline_tests.demo.built import built_demo
-from poc_pipeline_tests.support import matpower_case
+from poc_pipeline_tests.demo.built import billed_demo
 
 PAISE_PER_CRORE = 10**9
 ONLY_2020 = {"nc_re", "nc_hvdc", "rc", "tc", "ac_ubc", "ac_bc", "waiver", "waiver_share"}
@@ -84,9 +83,9 @@ def test_it_prints_its_results_and_says_that_they_are_synthetic(demo_root, demo_
     assert "synthetic" in (demo_root / "SYNTHETIC.txt").read_text()
 
 
-@pytest.mark.parametrize(("rules", "components"), [("2011", {"poc", "true_up"}), ("2020", ONLY_2020)])
+@pytest.mark.parametrize(("rules", "components"), [("2011", {"poc", "common_charge"}), ("2020", ONLY_2020)])
 def test_a_users_case_runs_to_balanced_bills_under_other_rules(tmp_path_factory, rules, components):
-    root = built_demo(tmp_path_factory, rules, "--rules", rules, "--case", matpower_case("case39")).root
+    root = billed_demo(tmp_path_factory, rules)
     recovery, lines = table(root, "recovery").set_index("month"), table(root, "bill_lines")
     assert components <= set(lines["component"])
     assert lines.groupby("month")["amount_paise"].sum().to_dict() == recovery["billed_paise"].to_dict()

@@ -96,7 +96,7 @@ def test_two_workers_backfill_a_root_to_the_hashes_of_one_machine(june_and_july,
                 running([sys.executable, *start, "worker", "--data", root], log, cwd=tmp_path)
             )
         eventually(lambda: all("Waiting for runs" in log.read_text() for log in logs))
-        result = poc("backfill", "--data", root)
+        result = poc("backfill", "--from", "2019-06-01", "--to", "2019-06-30", "--data", root)
         assert result.status == 0, result.err
         with open_instance(DataRoot.open(root)) as instance:
             runs = instance.get_runs()
@@ -106,7 +106,10 @@ def test_two_workers_backfill_a_root_to_the_hashes_of_one_machine(june_and_july,
                 instance, None, instance.get_run_record_by_id(local.run_id), logging.getLogger()
             )
             assert not instance.run_launcher.terminate(local.run_id)
-    assert hashes(root) == hashes(june_and_july.path)
+    # June's last weeks apply their losses in July, and so wait for July's quarter.
+    waiting = {("scheduling_losses", "2019-06-17"), ("scheduling_losses", "2019-06-24")}
+    june = {key: revision for key, revision in hashes(june_and_july.path).items() if key[1] < "2019-07"}
+    assert hashes(root) == {key: revision for key, revision in june.items() if key not in waiting}
     assert {run.status for run in runs} == {dg.DagsterRunStatus.SUCCESS}
     runs_taken = [log.read_text().count("Ran ") for log in logs]
     assert min(runs_taken) > 0

@@ -91,6 +91,8 @@ class Operator:
         eventually(lambda: ask(self.ui, query)["sensorState"]["status"] == status)
 
     def waits_for_runs_of(self, sensor, count):
+        # An open page keeps polling, on the cores that the run needs.
+        self.page.goto("about:blank")
         tag = f'{{key: "dagster/sensor_name", value: "{sensor}"}}'
         query = f"{{ runsOrError(filter: {{tags: [{tag}]}}) {{ ... on Runs {{ results {{ status }} }} }} }}"
 

@@ -174,3 +174,13 @@ def test_runs_at_once_on_one_week_and_on_another_with_a_query_open(toy, forker, 
         assert query.sql("select sum(mwh) from totals").fetchall() == [(35,)]
     weekly = {key: revision for key, revision in hashes(clean.build().path).items() if key[0] != "owed"}
     assert weekly.items() <= hashes(toy.path).items()
+
+
+def test_a_run_in_a_shells_background_job_leaves_sigterm_working(toy):
+    toy.build()
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        assert toy.poc("run", "week", FIRST.key).status == 0
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert signal.getsignal(signal.SIGTERM) is not signal.SIG_IGN

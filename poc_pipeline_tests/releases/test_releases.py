@@ -7,10 +7,12 @@ import pytest
 
 from poc_pipeline.billing import lines
 from poc_pipeline.orchestration.assembly import build_definitions
+from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline_tests.audit.roots import assert_adds_up, nodes
 from poc_pipeline_tests.releases import histories, interface
 from poc_pipeline_tests.releases.frozen import RELEASES, unpacked
+from poc_pipeline_tests.steps import run_steps
 from poc_pipeline_tests.support import poc
 
 each_rule_set = pytest.mark.parametrize("rules", histories.FIRST_MONTHS)
@@ -69,6 +71,10 @@ def test_a_root_is_rebuilt_issued_and_verified(roots, rules, tmp_path):
     before = succeeds("sql", issued, "--data", root)
     refused = poc("issue", third, "--data", root)
     assert refused.status == 1 and "has changed" in refused.err
+    if rules != "2020":
+        # A week is rebuilt alike under all the rules, so one root is enough to take each through Dagster.
+        opened = DataRoot.open(root)
+        run_steps(opened, opened.periods(Cadence.WEEK), ["stale"], leave_out=["scheduling_losses"])
     succeeds("rebuild", "--data", root)
     succeeds("issue", third, "--data", root)
     assert succeeds("sql", issued, "--data", root) == before

@@ -145,6 +145,7 @@ def _balanced(case: Case, last: Solution, *, reactive_limits: bool) -> Solution:
 
 
 def summary(solution: Solution) -> dict[str, float]:
+    """A solved case's totals and range of voltages."""
     return {
         "generation_mw": solution.generation_mw.sum(),
         "load_mw": solution.load_mw.sum(),

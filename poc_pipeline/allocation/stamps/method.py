@@ -11,6 +11,7 @@ from poc_pipeline.allocation.study import Study
 
 
 def allocate(study: Study) -> Allocation:
+    """Shares the line costs by the zonal stamps between each supplier and the load that it serves."""
     delivered = deliveries(study)
     matrix_mw, notes = load_met(study)
     stamps = stamps_of(matrix_mw)

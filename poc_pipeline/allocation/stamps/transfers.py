@@ -28,6 +28,7 @@ class Slope(NamedTuple):
 
 
 def base_slope(solution: Solution) -> Slope:
+    """The `Slope` at the solved case itself."""
     linear = solution.linearisation
     return _slope(linear.factors, linear.p_reference, linear.angle_index)
 

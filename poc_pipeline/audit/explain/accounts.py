@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from poc_pipeline.audit.explain.evidence import parameters, place
+from poc_pipeline.audit.explain.evidence import files, parameters, place
 from poc_pipeline.audit.explain.reader import WorkingReader
 from poc_pipeline.audit.records import Record, Records
 from poc_pipeline.audit.tree import Node, shown_count
@@ -15,6 +15,7 @@ from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.steps.billing.short_term_charges import balance_name
 from poc_pipeline.pipeline.steps.common import listed_parties, read_parties
 from poc_pipeline.reactive.account import ENERGIES, PRICE, daily_totals
+from poc_pipeline.receivables.account import ENTRY_TITLES
 from poc_pipeline.tabular.spelling import fold
 from poc_pipeline.working.wording import PAISE, counted, figure, joined, month_text
 
@@ -24,11 +25,7 @@ _KVARH = "kVArh"
 def short_term_account(root: DataRoot, month: Period, name: str, top: int | None) -> Node:
     """What a DIC owes for a month's short-term access, less what it has paid."""
     record = Records(root.store).required("short_term_charges", month)
-    names = read_parties(record.build).dic_names
-    if (dic := names.get(name)) is None:
-        raise UsageError(
-            f'"{name}" is not a DIC in {month_text(month.start)}.{did_you_mean(name, names.names)}'
-        )
+    dic = _dic_named(record, name)
     balance = record.working.get(balance_name(dic))
     return Node(
         "short_term_account",
@@ -39,6 +36,48 @@ def short_term_account(root: DataRoot, month: Period, name: str, top: int | None
         facts={"dic": dic, "month": month.label, "revision": record.manifest.revision},
         made_of=WorkingReader(top).nodes(record, balance.parts if balance else [], PAISE),
     )
+
+
+def payments_account(root: DataRoot, month: Period, name: str, top: int | None) -> Node:
+    """What a DIC owes on issued bills at a month's end: its statement of account, with every entry."""
+    record = Records(root.store).required("receivables", month)
+    dic = _dic_named(record, name)
+    entries = record.table("account_entries")
+    parts = [
+        Node(
+            entry.kind,
+            f"{ENTRY_TITLES[entry.kind]} {entry.document}".strip(),
+            entry.amount_paise,
+            PAISE,
+            joined(day_text(entry.dated), entry.working),
+        )
+        for entry in entries[entries["dic"] == dic].itertuples()
+    ]
+    ages = record.table("dues_by_age")
+    balance_paise = int(ages.loc[ages["dic"] == dic, "balance_paise"].sum())
+    opening_paise = balance_paise - sum(part.value or 0 for part in parts)
+    return Node(
+        "payments_account",
+        f"Account of {dic}, at the end of {month_text(month.start)}",
+        balance_paise,
+        PAISE,
+        "owed on issued bills",
+        facts={"dic": dic, "month": month.label, "revision": record.manifest.revision},
+        made_of=[Node("brought_forward", "Balance brought forward", opening_paise, PAISE), *parts],
+        resting_on=[
+            *files(record, "registers/opening_receivables", "What was owed when the data root began"),
+            *files(record, "registers/receipts", "The receipts"),
+        ],
+    )
+
+
+def _dic_named(record: Record, name: str) -> str:
+    names = read_parties(record.build).dic_names
+    if (dic := names.get(name)) is None:
+        raise UsageError(
+            f'"{name}" is not a DIC in {month_text(record.period.start)}.{did_you_mean(name, names.names)}'
+        )
+    return dic
 
 
 def reactive_account(root: DataRoot, month: Period, name: str, top: int | None) -> Node:

@@ -11,6 +11,7 @@ from poc_pipeline.audit.explain.blocks import block_label
 from poc_pipeline.audit.explain.evidence import files
 from poc_pipeline.audit.explain.invoice import documents
 from poc_pipeline.audit.explain.meters import metered_mw
+from poc_pipeline.audit.explain.names import other_names
 from poc_pipeline.audit.explain.reader import WorkingReader
 from poc_pipeline.audit.tree import Node, remainder
 from poc_pipeline.billing.line_table import remarks_for
@@ -52,7 +53,11 @@ class Explainer:
         chosen = [node for node in (lines[line - 1 : line] if line else lines) if self._is_wanted(node)]
         rest = [node.value or 0 for node in lines if node not in chosen]
         parts = [*chosen, remainder(len(rest), "line", sum(rest), PAISE)] if rest else chosen
-        grounds = chain(self._metering(dic, is_billed=len(chosen) > 0), documents(bills, dic))
+        grounds = chain(
+            self._metering(dic, is_billed=len(chosen) > 0),
+            other_names(bills.assessment, dic),
+            documents(bills, dic),
+        )
         rules = bills.assessment.build.ruling(RULE_SET)
         return Node(
             "bill",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import pandas as pd
 
@@ -16,6 +16,21 @@ from poc_pipeline.periods import BLOCK
 from poc_pipeline.working.formulas import evaluate
 from poc_pipeline.working.terms import Term
 from poc_pipeline.working.wording import MW, MW_BLOCKS, figure
+
+
+class _Block(Protocol):
+    """A row of deviations, with the MW that one line bills for it."""
+
+    Index: int
+    dic: str
+    side: str
+    kind: str
+    flags: str
+    block_start: pd.Timestamp
+    metered_mw: float
+    approved_mw: float
+    excess_mw: float
+    billed_mw: float
 
 
 class Reader(Protocol):
@@ -42,7 +57,7 @@ def block_nodes(
     else:
         opened = blocks.index[blocks["block_start"] == reader.block]
 
-    def describe(row: Any) -> Node:
+    def describe(row: _Block) -> Node:
         detail = f"{figure(row.metered_mw, MW)} metered, less {figure(row.approved_mw, MW)} approved"
         if row.billed_mw != row.excess_mw:
             detail = f"of {figure(row.excess_mw, MW)} in excess: {detail}"
@@ -61,7 +76,7 @@ def block_nodes(
     return largest(blocks, "billed_mw", top, describe, "block", MW_BLOCKS, also=opened)
 
 
-def _grounds(reader: Reader, metering: Record, row: Any) -> Iterator[Node]:
+def _grounds(reader: Reader, metering: Record, row: _Block) -> Iterator[Node]:
     yield metered_mw(metering, reader.top, row.dic, row.side, row.block_start)
     approved = named(metering, approved_name(row.dic, row.side, row.kind)).term
     number = (row.block_start - metering.period.start_time) // BLOCK

@@ -13,6 +13,7 @@ from poc_pipeline.working.wording import counted
 
 
 def all_files(bills: Bills) -> list[InputFile]:
+    """Every input file in the bills' lineage."""
     return in_order(file for record in lineage([bills.record]) for file in record.manifest.files)
 
 

@@ -9,6 +9,7 @@ OVERRIDDEN = "set in poc.toml"
 
 
 def place(record: Record, name: str, line: int = 0) -> Place | None:
+    """A line of a file that the revision read. None for a blank name."""
     return Place(record.file(name), name, int(line)) if name else None
 
 

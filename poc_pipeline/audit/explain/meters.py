@@ -1,7 +1,7 @@
 """A DIC's metered MW in one block: its accounts, their meters, and the lines of the meter files."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -25,6 +25,15 @@ _TITLES = {
 }
 
 
+class _AccountMw(Protocol):
+    """A row of account_energy, in MW."""
+
+    region: str
+    location: str
+    flags: str
+    mw: float
+
+
 @remembered
 def metered_mw(metering: Record, top: int | None, dic: str, side: str | None, block: pd.Timestamp) -> Node:
     """With no side given, it is the one on which the DIC was in that block."""
@@ -40,7 +49,7 @@ def metered_mw(metering: Record, top: int | None, dic: str, side: str | None, bl
     rows = rows.assign(mw=rows["mwh"] * BLOCKS_PER_HOUR * (1 if is_injection else -1))
     listed = {(each.region, each.location): each for each in accounts}
 
-    def describe(row: Any) -> Node:
+    def describe(row: _AccountMw) -> Node:
         account = listed[row.region, row.location]
         sign = "" if (account.sign == 1) == is_injection else "−"
         return Node(

@@ -1,7 +1,7 @@
 """A zone's charge in the study: by node, by line and by licensee."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -12,6 +12,35 @@ from poc_pipeline.audit.usage import Usage, billed_with, payers_in, usage_of
 from poc_pipeline.rates.register_terms import asset_name
 from poc_pipeline.rates.zonal import PAYER
 from poc_pipeline.working.wording import MW, RS, figure, joined
+
+
+class _ZoneCharge(Protocol):
+    """A zone's charge on one side."""
+
+    zone: str
+    side: str
+    mw: float
+    own_charge_rs: float
+
+
+class _NodeCharge(Protocol):
+    """A node's charge."""
+
+    bus: int
+    name: str
+    side: str
+    mw: float
+    paying_share: float
+    charge_rs: float
+
+
+class _Payment(Protocol):
+    """What is paid for one line, or to one licensee."""
+
+    asset: str
+    licensee: str
+    cost_rs: float
+    charge_rs: float
 
 
 @remembered
@@ -42,7 +71,7 @@ def zone_charge(record: Record, top: int | None, zone: str, side: str, short_ter
     return Node("zone_charge", "The zone's charge", charge_rs, RS, detail, resting_on=views())
 
 
-def _zone(row: Any) -> Node:
+def _zone(row: _ZoneCharge) -> Node:
     detail = "" if row.mw > 0 else "it has no MW to be billed on"
     facts = {"zone": row.zone, "side": row.side}
     return Node("zone", f"{row.zone}, {row.side}", row.own_charge_rs, RS, detail, facts=facts)
@@ -54,7 +83,7 @@ def _asset_place(usage: Usage, asset: str) -> Place | None:
     return place(record, *term.citation) if term and term.citation else None
 
 
-def _node(row: Any) -> Node:
+def _node(row: _NodeCharge) -> Node:
     paying = f"{row.paying_share:.1%} of it paying" if row.paying_share < 1 else ""
     return Node(
         "node",
@@ -74,7 +103,7 @@ def _lines(
     )
     cost = "used cost" if usage.is_monthly else "cost"
 
-    def line(row: Any) -> Node:
+    def line(row: _Payment) -> Node:
         share = f"{row.charge_rs / row.cost_rs:.1%} of its {cost} of {figure(row.cost_rs, RS)}"
         return Node(
             "network_line",
@@ -86,7 +115,7 @@ def _lines(
             facts={name: getattr(row, name) for name in ("asset", "licensee", "from_bus", "to_bus")},
         )
 
-    def licensee(row: Any) -> Node:
+    def licensee(row: _Payment) -> Node:
         return Node("licensee", row.licensee, row.charge_rs, RS)
 
     licensees = lines.groupby("licensee", as_index=False)["charge_rs"].sum()

@@ -58,6 +58,7 @@ def inspect(
 
 
 def damage_in(root: DataRoot, inspection: Inspection) -> list[str]:
+    """A sentence for each damaged file."""
     return [
         f"{path.relative_to(root.path).as_posix()}: {problem.replace(f'{root.path}/', '')}."
         for path, problem in sorted(inspection.damage.items())

@@ -28,6 +28,7 @@ Bundle = Annotated[
 
 
 class Account(StrEnum):
+    PAYMENTS = "payments"
     SHORT_TERM = "short-term"
     REACTIVE = "reactive"
 
@@ -88,7 +89,11 @@ def _explain_account(
     from poc_pipeline.audit.text import tree_rows
     from poc_pipeline.cli.trees import print_json, print_rows
 
-    explained = accounts.reactive_account if account is Account.REACTIVE else accounts.short_term_account
+    explained = {
+        Account.PAYMENTS: accounts.payments_account,
+        Account.REACTIVE: accounts.reactive_account,
+        Account.SHORT_TERM: accounts.short_term_account,
+    }[account]
     tree = explained(root, root.period(Cadence.MONTH, month), dic, top)
     if as_json:
         print_json(tree.as_json(depth) | {"synthetic": root.settings.synthetic})

@@ -26,6 +26,7 @@ _CONSTANT = ""
 
 
 def buses_from(register: pd.DataFrame, formulas: Formulas) -> list[str]:
+    """The locations that the register says should add up to zero."""
     names = (
         known_location(row, row.location, formulas.by_location, "the formulas")
         for row in register.itertuples()
@@ -69,6 +70,7 @@ def _sum_of(expression: Expression, sums: dict[str, Terms]) -> Terms | None:
 
 
 def add_terms(total: Terms, terms: Terms, factor: float) -> Terms:
+    """Adds `terms` × `factor` to `total`, in place."""
     for name, weight in terms.items():
         total[name] = total.get(name, 0.0) + factor * weight
     return total

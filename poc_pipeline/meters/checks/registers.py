@@ -32,6 +32,7 @@ def register_excess(evidence: Evidence, location: str, mwh: np.ndarray) -> np.nd
 
 
 def register_mismatches(evidence: Evidence) -> Iterator[Finding]:
+    """Meters whose blocks do not add up to the day's change in their Wh register."""
     energy = evidence.energy
     raw = energy.data.raw
     excess_wh, strain = np.zeros((2, *raw.register_changes.shape[:2]))

@@ -14,6 +14,7 @@ _SHARE_OF_JUMP = 0.25
 
 
 def unexplained(evidence: Evidence, broken: list[Relation]) -> list[Finding]:
+    """A finding for each comparison that fails and that no one meter's fault explains."""
     findings = []
     for relation in sorted(broken, key=lambda relation: relation.looseness):
         balance = evidence.balance(relation)

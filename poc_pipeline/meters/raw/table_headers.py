@@ -83,6 +83,7 @@ def role_of(header: str) -> str | None:
 
 
 def heading_of(header: str) -> Heading:
+    """What a column's header says: its name, and any unit or direction."""
     text = _RUN_TOGETHER.sub(r"\1 \2", unicodedata.normalize("NFKC", header[:_LONGEST_HEADER]))
     text = re.sub(r"-(?=import|export)", " ", text, flags=re.IGNORECASE)
     units = [unit for found in _UNIT_WORD.findall(text) for unit in units_named(found)]

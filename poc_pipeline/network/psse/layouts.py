@@ -137,6 +137,7 @@ class Layout(NamedTuple):
 
 @cache
 def field_named(name: str) -> Field:
+    """A raw record's field, with the type and default that go with its name."""
     kind = str if name in _TEXT.split() else int if name in _WHOLE.split() else float
     default = next((value for names, value in _DEFAULTS.items() if name in names.split()), kind())
     return Field(name, kind, default, name in _REQUIRED.split())

@@ -51,6 +51,7 @@ def paise(name: str, description: str, *, minimum: int | None = None, nullable: 
 
 
 def read_parties(build: Build, period: Period | None = None) -> Parties:
+    """The DICs and zones of a period: by default, the build's."""
     for register in PARTIES:
         if (source := build.register_file(register)) and parsed_register(source, register).empty:
             # Not a fault: a metering engineer leaves these forms blank, and unattended runs then wait.
@@ -86,4 +87,5 @@ def read_assets(build: Build, parties: Parties) -> pd.DataFrame:
 
 
 def gained_working(step: str, *other_tables: str) -> Change:
+    """The change by which a step came to store its working."""
     return Change("tables", "It now stores its working.", new_tables=[working_name(step), *other_tables])

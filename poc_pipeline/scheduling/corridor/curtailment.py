@@ -13,6 +13,7 @@ _ROUNDS_WITH_CREDIT = 50
 
 
 def curtail(board: Board) -> None:
+    """Cuts what has been accepted until no limit is exceeded."""
     category = board.requests["category"].to_numpy()
     for round_number in count():
         allowed_mw = board.atc_mw + board.credit_in_use_mw()

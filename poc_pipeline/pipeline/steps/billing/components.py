@@ -101,8 +101,9 @@ _BLOCK_RATES = Change("rule", "Block rates before GNA have their own factors.")
 
 
 def _pools(build: Build) -> dict[PoolKey, Term]:
+    national_hvdc_pct = build.parameter("components.national_hvdc_pct")
     return components.component_pools(
-        build.table("asset_charges"), build.parameter("components.national_hvdc_pct")
+        components.assets_by_pool(build.table("asset_charges"), national_hvdc_pct)
     )
 
 

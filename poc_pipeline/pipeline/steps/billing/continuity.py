@@ -19,6 +19,7 @@ _SHARED_WITH_RATES = {
 
 
 def require_settings_of_the_rates(build: Build) -> None:
+    """Raises if the month's rules or settings contradict those behind its quarter's rates."""
     quarter = build.period.within(Cadence.QUARTER)
     opening_rules = build.rule_set(max(quarter.start, build.start))
     # The 2015 rules began on 1 May, and a quarter has one set of rates.

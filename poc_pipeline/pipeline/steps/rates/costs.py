@@ -169,6 +169,7 @@ def spread_pool(build: Build, assets: pd.DataFrame, scenarios: Sequence[Scenario
 
 
 def state_line_shares(build: Build, assets: pd.DataFrame, parties: Parties) -> dict[str, float]:
+    """For each state's line, the share of its usage in the study that is from outside the state."""
     lines = line_costs.state_lines(assets)
     if lines.empty:
         return {}
