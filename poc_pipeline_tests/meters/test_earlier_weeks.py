@@ -1,10 +1,13 @@
 """Meters that nothing nearby witnesses, planted with faults in the demo."""
 
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from benchmarks.meter_faults import Week
+from poc_pipeline.meters.checks.earlier_weeks import History
 from poc_pipeline.meters.raw.files import read_meter_files
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.meters.readings import gather
@@ -174,3 +177,14 @@ def test_the_report_draws_the_suspect_and_its_pasted_repair_restores_the_loss(de
         assert words in page
     assert demo.loss_pct(SECOND_WEEK, "NR") == pytest.approx(3.24, abs=0.01)
     assert demo.findings(SECOND_WEEK).empty
+
+
+def test_a_small_regions_largest_station_may_stop_for_most_of_a_week(demo_root):
+    """That doubles the loss in those blocks, and so moves the week's median away from its sound blocks."""
+    registers = {path.stem: Source.read(path) for path in (demo_root / "inputs/registers").iterdir()}
+    *earlier, week = (Week(folder, registers) for folder in sorted(demo_root.glob("inputs/meters/*"))[8:12])
+    # The most that can be lost: its state goes without 104% of its power.
+    choices = SimpleNamespace(uniform=lambda least, most: most, random=lambda: 0)
+    data = week.shutdown("NER", "Ranganadi Hydro", np.arange(672) < 400, choices)
+    assert week.outcome(data).loss_pct["NER"] > week.outcome(week.data).loss_pct["NER"] + 1.5
+    assert week.findings(data, History([each.outcome(each.data) for each in earlier])).empty

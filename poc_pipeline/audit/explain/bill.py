@@ -55,7 +55,7 @@ class Explainer:
         parts = [*chosen, remainder(len(rest), "line", sum(rest), PAISE)] if rest else chosen
         grounds = chain(
             self._metering(dic, is_billed=len(chosen) > 0),
-            other_names(bills.assessment, dic),
+            other_names(bills.books, dic),
             documents(bills, dic),
         )
         rules = bills.assessment.build.ruling(RULE_SET)

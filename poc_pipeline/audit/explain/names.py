@@ -14,13 +14,13 @@ from poc_pipeline.working.terms import InputRow
 _ONE_PARTY = "one party, so nothing falls due twice"
 
 
-def other_names(assessment: Record, dic: str) -> Iterator[Node]:
-    """The DIC's aliases, the DICs that it has taken over, and the licensees' aliases."""
+def other_names(books: Record, dic: str) -> Iterator[Node]:
+    """The DIC's aliases and those that it has taken over, and licensees' aliases, as bill_lines read them."""
 
     def node(row: InputRow, label: str, detail: str) -> Node:
-        return Node("name", label, detail=detail, place=place(assessment, row.source_file, row.source_row))
+        return Node("name", label, detail=detail, place=place(books, row.source_file, row.source_row))
 
-    build = assessment.build
+    build = books.build
     parties = listed_parties(build)
     for row in build.register(DICS, required=False).itertuples():
         if parties.dic_names.get(row.dic) != dic:

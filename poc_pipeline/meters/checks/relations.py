@@ -105,6 +105,8 @@ class RegionRelation(Relation):
     fixed_mwh: np.ndarray
     # Injection over throughput: below 1 where an account nets many meters.
     injection_share: float = 1.0
+    # How far power that really moved between meters may shift a block's loss, or the median that judges it.
+    leeway_mwh: float = 0.0
 
     cause = Cause.LOSS_JUMP
     looseness = 3
@@ -120,4 +122,5 @@ class RegionRelation(Relation):
         return (loss - centre) * self.injection_share * balance.throughput
 
     def _usual_strain(self, balance: Balance) -> np.ndarray:
-        return self.excess(balance) / self._allowed(self.tolerance * self.injection_share, balance)
+        allowed_mwh = self._allowed(self.tolerance * self.injection_share, balance) + self.leeway_mwh
+        return self.excess(balance) / allowed_mwh

@@ -74,6 +74,7 @@ def _first_finding(evidence: Evidence, region: RegionRelation, history: History)
     if comparison is None:
         return _against_declared(evidence, region, history)
     evidence.expected_loss_mwh[region] = comparison.loss_mwh - comparison.excess_mwh
+    region.leeway_mwh = 0.0
     for _ in range(min(_MOST_REAL_CHANGES, len(comparison.locations) - 1)):
         window = _blocks_out(evidence, comparison)
         if not window.any():
@@ -89,6 +90,7 @@ def _first_finding(evidence: Evidence, region: RegionRelation, history: History)
         ]
         if suspects and _outweighs_the_rest(comparison, suspects[0], window):
             return _finding(evidence, comparison, suspects, window)
+        region.leeway_mwh += _LOSS_OF_MOVED_POWER * np.abs(comparison.departures_mwh[ranked[0]]).max()
         comparison = comparison.without(ranked[0])
     window = _blocks_out(evidence, comparison, _UNEXPLAINED_TOLERANCES)
     if not window.any():

@@ -74,6 +74,7 @@ _CHANGES = [
     Change("fault", "A failed PT fuse was put down to the CT ratio, and the * marker was not weighed."),
     Change("tables", "The suspects' curves are kept.", new_tables=[SUSPECT_CURVES.name]),
     MASTER_MISREAD,
+    Change("fault", "A large station's shutdown in a small region could be blamed on a meter."),
 ]
 
 
