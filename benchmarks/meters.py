@@ -49,6 +49,27 @@ def write_week(folder: Path, meter_count: int) -> None:
         settings.write("[parameters]\nmetering.lowest_weekly_loss_pct = -15.0\n")
 
 
+def add_earlier_weeks(folder: Path, meter_count: int) -> None:
+    """Three sound weeks, worked out to their losses, for the checks to compare the week with."""
+    import numpy as np
+
+    from poc_pipeline.meters.raw.weekly_writer import weekly_text
+    from poc_pipeline.pipeline.root import DataRoot
+    from poc_pipeline_tests.meters.synthetic import METERS_IN_A_CORRIDOR, WEEK, serial, synthetic_grid
+    from poc_pipeline_tests.steps import run_steps
+
+    grid = synthetic_grid(-(-meter_count // METERS_IN_A_CORRIDOR))
+    weeks = [WEEK.shifted(-back) for back in (1, 2, 3)]
+    for days, earlier in enumerate(weeks, 1):
+        wh = np.roll(np.array(list(grid.wh.values())), 96 * days, axis=1)
+        text = weekly_text([serial(name) for name in grid.wh], earlier.start, wh)
+        (folder / "inputs" / "meters" / f"{earlier.key}.npc").write_bytes(text)
+    settings = folder / "poc.toml"
+    settings.write_text(settings.read_text().replace(f"start = {WEEK.key}", f"start = {weeks[-1].key}"))
+    unneeded = ["meter_findings", "reactive_account", "scheduling_losses"]
+    run_steps(DataRoot.open(folder), weeks, leave_out=unneeded)
+
+
 def plain_loop(files: list[Path]) -> int:
     """The least that any reader does: split each line, and keep the numbers of the data rows."""
     codes, values = [], []
@@ -137,12 +158,15 @@ def measure(meter_count: int) -> None:
         each = f", {1000 * whole['seconds'] / meter_count:.2f} ms a meter, {whole['findings']:,} findings"
         show("files to reports", whole, each)
         if again.exists():
+            later = shutil.copytree(again, Path(scratch) / "later")
             show("the same by `poc run`", in_new_process("command", again))
+            in_new_process("earlier", later, meter_count)
+            show("after three other weeks", in_new_process("command", later))
 
 
 def run_task(task: str, folder: str, argument: str) -> None:
-    if task == "write":
-        result = write_week(Path(folder), int(argument)) or {}
+    if writer := {"write": write_week, "earlier": add_earlier_weeks}.get(task):
+        result = writer(Path(folder), int(argument)) or {}
     else:
         result = {"parse": parse, "week": week, "command": command}[task](Path(folder), argument)
     print(json.dumps(result | {"peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9}))

@@ -39,8 +39,9 @@ def grow(path, month_count):
         if root.store.final_record("bills", period.start) and period.cadence is Cadence.MONTH:
             continue
         for step in steps.of_cadence(period.cadence):
-            if not root.store.draft_revision(step.name, period.start):
-                result = calculate(step, period, LiveInputs(root, steps), steps, checks_rows=False)
+            inputs = LiveInputs(root, steps)
+            if inputs.standing(step, period).state in ("missing", "stale"):
+                result = calculate(step, period, inputs, steps, checks_rows=False)
                 publish(root.store, step, period, result)
         if period.cadence is Cadence.MONTH and period.stop <= root.settings.end:
             finality.issue(root, period, period.stop + timedelta(days=15))

@@ -1,6 +1,7 @@
 """Readings and energy as long tables, and back again as arrays."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, fields
 
 import numpy as np
@@ -19,6 +20,7 @@ from poc_pipeline.meters.readings import MeterData, Readings, Version
 REGISTER_COLUMNS = ["change_wh", "change_varh_high", "change_varh_low"]
 
 _CELLS_IN_A_PART = 2**19
+_PARTS_READ_AT_ONCE = 2
 _ALL = slice(None)
 
 
@@ -115,26 +117,28 @@ def dense_from_parquet(
             each for column in columns for chunk in column.chunks for each in chunk.dictionary.to_pylist()
         }
     readings = Readings.blank(sorted(only), days, files=None)
-    for group in groups:
-        for part in file.read_row_group(
-            group, [name, "block_start", value, "flags"], use_threads=False
-        ).to_batches():
+    first_start_us = int(blocks_to_column(readings.blocks[:1]).asi8[0])
+
+    def read(group: int) -> None:
+        own_file = pq.ParquetFile(pa.BufferReader(data), metadata=file.metadata)
+        stored = own_file.read_row_group(group, [name, "block_start", value, "flags"], use_threads=False)
+        for part in stored.to_batches():
             labels, starts, values, flags = part.columns
-            rows = np.array(
-                [readings.row_of.get(each, -1) for each in labels.dictionary.to_pylist()], np.int64
-            )
+            rows = [readings.row_of.get(each, -1) for each in labels.dictionary.to_pylist()]
+            bits = [flag_bits(each) for each in flags.dictionary.to_pylist()]
             scatter(
-                (rows, labels.indices.to_numpy()),
-                (
-                    np.array([flag_bits(each) for each in flags.dictionary.to_pylist()], np.uint16),
-                    flags.indices.to_numpy(),
-                ),
+                (np.array(rows, np.int64), labels.indices.to_numpy()),
+                (np.array(bits, np.uint16), flags.indices.to_numpy()),
                 starts.view(pa.int64()).to_numpy(),
                 values.to_numpy(zero_copy_only=False),
-                int(blocks_to_column(readings.blocks[:1]).asi8[0]),
+                first_start_us,
                 readings.values,
                 readings.flags,
             )
+
+    # No two rows are for the same cell, so the order does not matter.
+    with ThreadPoolExecutor(_PARTS_READ_AT_ONCE) as pool:
+        list(pool.map(read, groups))
     return readings
 
 

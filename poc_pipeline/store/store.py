@@ -189,7 +189,7 @@ class Store:
         is_large = sum(map(len, files.values())) > _MOST_BYTES_PACKED_SLOWLY
         paths = [self.table_path(name, manifest.tables[name].sha256) for name in tables]
         # A week can be thousands of files, and disks batch the flushes of parallel writers.
-        with ThreadPoolExecutor(8) as pool:
+        with ThreadPoolExecutor(32) as pool:
             archived = pool.map(partial(_archive, quickly=is_large), files, files.values())
             list(chain(archived, pool.map(_put, paths, tables.values())))
         address = (manifest.asset, manifest.period, manifest.revision)

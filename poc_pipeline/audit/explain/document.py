@@ -9,7 +9,6 @@ from poc_pipeline.audit.text import Row, files_cited, tree_rows
 from poc_pipeline.audit.tree import Node
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.store.manifest import InputFile
-from poc_pipeline.working.wording import counted
 
 
 def all_files(bills: Bills) -> list[InputFile]:
@@ -34,10 +33,7 @@ def explanation_rows(
         yield _plain("")
         yield _plain("Input files, by SHA-256", "bold")
         yield from (_plain(f"{file.sha256}  {file.name}") for file in files)
-        if others := len(all_files(bills)) - len(files):
-            yield _plain(
-                f"With --json, also the {counted(others, 'other file')} behind this month's bills.", "dim"
-            )
+        yield _plain("--json lists every file behind this month's bills.", "dim")
     yield _plain("")
     yield _plain(f"Revision {bills.record.manifest.revision}")
     legend = (

@@ -70,7 +70,8 @@ def examine(
     findings += _from_relations(evidence, evidence.local)
     for finding in findings:
         _substitute(evidence, finding)
-    for finding in against_earlier_weeks(evidence, history):
+    suspects = [location for finding in findings for location in finding.locations]
+    for finding in against_earlier_weeks(evidence, history, suspects):
         _substitute(evidence, finding)
         findings.append(finding)
     for finding in _from_relations(evidence, evidence.regions):

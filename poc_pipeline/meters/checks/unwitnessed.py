@@ -3,7 +3,7 @@
 A real change, such as a station's shutdown, moves a meter far more than it moves the loss.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -41,12 +41,13 @@ class _Suspect(NamedTuple):
     error_mwh: np.ndarray
 
 
-def against_earlier_weeks(evidence: Evidence, history: History) -> Iterator[Finding]:
+def against_earlier_weeks(evidence: Evidence, history: History, suspects: Iterable[str]) -> Iterator[Finding]:
     """Each fault is corrected in the evidence, so that it is not found again in a neighbouring region."""
     if not evidence.tolerances.loss_shift_points:
         return
-    # One reading of each earlier week serves all the regions.
+    # One reading of each earlier week serves all the regions, and the curves of the suspects so far.
     wanted = [name for region in evidence.regions for name in largest_meters(evidence, region)]
+    wanted += suspects
     for week in history.weeks:
         week.of(wanted)
     unexplained = []
