@@ -73,9 +73,14 @@ def parsed_register(source: Source | None, register: Register) -> pd.DataFrame:
     return read_if_given(source, register)
 
 
+def is_blank_form(source: Source) -> bool:
+    """A header alone, as `poc init` writes it."""
+    return source.suffix == ".csv" and not re.search(rb"[\r\n]\s*\S", source.data)
+
+
 def chosen_file(namesakes: list[Source]) -> Source | None:
     """People save dics.xlsx beside the header-only dics.csv that `poc init` wrote, so that one yields."""
-    filled = [file for file in namesakes if file.suffix != ".csv" or re.search(rb"[\r\n]\s*\S", file.data)]
+    filled = [file for file in namesakes if not is_blank_form(file)]
     if len(filled) > 1:
         raise InputError(filled[0].name, None, f"{filled[1].name} has the same purpose. Keep one of them.")
     return next(iter(filled or namesakes), None)

@@ -9,7 +9,7 @@ from poc_pipeline.meters.formulas import read_formulas
 from poc_pipeline.meters.master import MASTER, read_master
 from poc_pipeline.meters.raw.files import read_meter_files
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.pipeline.build import Build, chosen_file, unwatched
+from poc_pipeline.pipeline.build import Build, chosen_file, is_blank_form, unwatched
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.declaration import Declaration
 from poc_pipeline.pipeline.inputs import LiveInputs
@@ -41,15 +41,12 @@ _CROSS_CHECKS: tuple[tuple[set[str], Callable[[Build], object]], ...] = (
     ({"accounts"}, accounts_of),
     ({"dics", "zones"}, read_parties),
     ({"dics", "zones", "contracts"}, _check_contracts),
-    (
-        {"dics", "zones", "assets", "ytc_revisions"},
-        _check_assets,
-    ),
+    ({"dics", "zones", "assets", "ytc_revisions"}, _check_assets),
 )
 
 
 def check_registers(inputs: LiveInputs, steps: Iterable[Declaration], faults: Faults) -> None:
-    """Read each register that these steps declare and that is there."""
+    """Read each register that these steps declare and that has been filled in."""
     readers: dict[str, tuple[Declaration, Reader]] = {}
     for step in steps:
         for register in step.registers:
@@ -60,7 +57,9 @@ def check_registers(inputs: LiveInputs, steps: Iterable[Declaration], faults: Fa
     for name, (step, read) in sorted(readers.items()):
         with faults.gathering():
             files = inputs.files(step, Query(kind="file", path=f"registers/{name}"))
-            if source := chosen_file([inputs.source(file) for file in files]):
+            source = chosen_file([inputs.source(file) for file in files])
+            # A root has no use for many of its forms. A run that needs one says so.
+            if source and not is_blank_form(source):
                 read(source)
 
 

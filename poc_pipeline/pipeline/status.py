@@ -7,7 +7,7 @@ from posixpath import commonpath
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.planning import has_files, needed_from_own_period
+from poc_pipeline.pipeline.planning import has_files, needed_from_own_period, steps_in_use
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Step
 
@@ -62,6 +62,9 @@ def _why_missing(root: DataRoot, steps: Catalog, inputs: LiveInputs, step: Step,
         maker = steps.steps[need.asset]
         if need.first_offset == 0 and not need.feedback and maker.cadence is not Cadence.DAY:
             for other in filter(root.includes, period.overlapping(maker.cadence)):
-                if inputs.standing(maker, other).manifest is None:
+                if (
+                    maker in steps_in_use(root, steps, other)
+                    and inputs.standing(maker, other).manifest is None
+                ):
                     return f"not built, nor is {maker.name} for the {other}"
     return "not run yet, or its run failed"

@@ -84,3 +84,9 @@ def test_a_run_that_meets_one_bad_register_lists_the_others_too(root):
         *["master.csv"] * 3,
         "accounts.csv",
     ]
+
+
+def test_forms_that_are_left_blank_are_no_fault_and_are_not_listed(tmp_path):
+    assert poc("init", tmp_path / "new").status == 0
+    (tmp_path / "new/inputs/registers/zones.csv").write_text("zone,region\nPunjab,NR\n")
+    assert set(poc("check", "--data", tmp_path / "new").table()["file"]) == {"inputs/registers/zones.csv"}

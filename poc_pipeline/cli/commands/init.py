@@ -14,8 +14,8 @@ app = typer.Typer()
 _NEXT_STEPS = """\
   1. Check the dates in poc.toml.
   2. Fill in the forms in inputs/registers/, or put your own files in their place.
-  3. Put meter files in inputs/meters/, and each period's case in its folder in inputs/network/.
-  4. Run `poc status` on it, with --data or POC_DATA."""
+  3. Put any meter files in inputs/meters/, and each period's case in its folder in inputs/network/.
+  4. Run `poc check`, and then `poc rebuild --missing`. Name the root with --data or POC_DATA."""
 _PAYERS_NEXT_STEPS = """\
   1. Check the dates in poc.toml. They are those of use, two months before the billing months.
   2. In inputs/registers/, fill in contracts (GNA), short_term (T-GNA), master and accounts.

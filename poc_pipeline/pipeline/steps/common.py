@@ -55,7 +55,9 @@ def read_parties(build: Build, period: Period | None = None) -> Parties:
     for register in PARTIES:
         if (source := build.register_file(register)) and parsed_register(source, register).empty:
             # Not a fault: a metering engineer leaves these forms blank, and unattended runs then wait.
-            raise NotReadyError(f"{source.name} has no rows, and rates and bills need some. Fill it in.")
+            raise NotReadyError(
+                f"{source.name} has no rows, and applied losses, rates and bills need some. Fill it in."
+            )
     return listed_parties(build, period)
 
 
