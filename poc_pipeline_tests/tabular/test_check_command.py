@@ -35,7 +35,9 @@ def test_check_says_how_each_table_was_understood_and_runs_nothing(root):
     merged = ["NP-1002-A / Import (Wh)", "NP-1002-A import energy, in Wh"]
     assert ["inputs/meters/merged.xlsx", "rows 1 to 2", 96, *merged] in rows
     tables = {f"inputs/registers/{path.name}" for path in (root / "inputs/registers").glob("*.[cd][sa][vt]")}
-    assert tables <= set(table.file)
+    assert tables - set(table.file) == {"inputs/registers/missing_weeks.csv"}, (
+        "only the blank form is left out"
+    )
     assert not (root / "store").exists()
 
 
