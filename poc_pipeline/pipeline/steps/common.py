@@ -68,11 +68,11 @@ def listed_parties(build: Build, period: Period | None = None) -> Parties:
     dics, zones = map(parsed_register, sources, PARTIES)
     # Parties change only on a few dates, so most periods can share theirs.
     key = (*sources, standings(dics, period).tobytes(), standings(zones, period).tobytes())
-    if key not in _parties:
+    if (parties := _parties.get(key)) is None:
         if len(_parties) >= _MOST_PARTIES_KEPT:
             _parties.clear()
-        _parties[key] = Parties.of(dics, zones, period)
-    return replace(_parties[key], period=period)
+        parties = _parties[key] = Parties.of(dics, zones, period)
+    return replace(parties, period=period)
 
 
 UNIT_PASSED_OVER = Change("fault", "A unit of money that a title gave in Hindi was passed over.")
