@@ -78,13 +78,17 @@ def test_a_users_case_goes_in_unchanged():
     assert files == dict.fromkeys(["2019-Q2/case9.m", "2019-Q3/case9.m"], path.read_bytes())
 
 
+# The demo has one true-up, so one rule set shows it as a common charge.
+COMMON_CHARGE = {"ledger": {"true_up_shared_by": "energy"}}
+
+
 @pytest.mark.parametrize(
     ("case", "rules", "parameters"),
     [
-        (None, "2011", {}),
+        (None, "2011", COMMON_CHARGE),
         (None, "2020", {"components": {"shared_by": "gna"}}),
-        ("case9", "2011", {"study": {"truncate_below_kv": 345}}),
-        ("case14", "2011", {"study": {"truncate_below_kv": 0}}),
+        ("case9", "2011", COMMON_CHARGE | {"study": {"truncate_below_kv": 345}}),
+        ("case14", "2011", COMMON_CHARGE | {"study": {"truncate_below_kv": 0}}),
         ("case145", "2015", {"metering": {"highest_weekly_loss_pct": 100}}),
     ],
 )
