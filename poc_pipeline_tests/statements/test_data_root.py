@@ -52,6 +52,11 @@ def billed(root, month="2025-02-01"):
     return lines[lines["month"] == month].groupby(["dic", "component"])["amount_paise"].sum()
 
 
+def test_a_payers_meters_are_not_taken_for_a_region_with_a_loss(followed):
+    causes = set(table(followed[0] / "delhi", "meter_findings")["cause"])
+    assert "stuck" in causes and "loss_jump" not in causes
+
+
 def test_the_guide_leads_to_a_deviation_bill_that_is_explained_and_verified(followed):
     folder, printed = followed
     own = APRIL.set_index("dic").loc["Delhi", AMOUNTS]

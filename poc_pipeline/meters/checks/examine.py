@@ -50,12 +50,17 @@ def examine(
     accounts: Sequence[Account],
     tolerances: Tolerances,
     history: History = NO_HISTORY,
+    *,
+    gives_losses: bool = True,
 ) -> Examination:
-    """The ranked findings, from the energy as metered and repaired. Without accounts, all formulas count."""
+    """The ranked findings, from the energy as metered and repaired. Without accounts, all formulas count.
+
+    One payer's accounts are only a part of its region, and so give no loss to check.
+    """
     metering = energy.metering
     pairs = metering.pairs or pairs_by_description(metering.master)
     needed = needed_blocks(accounts, energy) or dict.fromkeys(metering.formulas.by_location, wanted)
-    evidence = Evidence(energy, wanted, pairs, buses, accounts, tolerances)
+    evidence = Evidence(energy, wanted, pairs, buses, accounts if gives_losses else (), tolerances)
     gaps = root_gaps(energy, {location: blocks & wanted for location, blocks in needed.items()})
 
     findings = [

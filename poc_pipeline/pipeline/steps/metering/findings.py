@@ -21,6 +21,7 @@ from poc_pipeline.meters.checks.tolerances import SECTION, Tolerances
 from poc_pipeline.meters.energy import LocationEnergy
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Build
+from poc_pipeline.pipeline.declaration import OWN_METERS_ONLY
 from poc_pipeline.pipeline.step import Change, Check, Frames, Need, step
 from poc_pipeline.pipeline.steps.metering.energy import stored_energy
 from poc_pipeline.pipeline.steps.metering.readings import stored_data
@@ -75,6 +76,7 @@ _CHANGES = [
     Change("tables", "The suspects' curves are kept.", new_tables=[SUSPECT_CURVES.name]),
     MASTER_MISREAD,
     Change("fault", "A large station's shutdown in a small region could be blamed on a meter."),
+    Change("fault", "One payer's meters were checked as if they gave its region's loss."),
 ]
 
 
@@ -126,7 +128,15 @@ def meter_findings(build: Build) -> Frames:
     tolerances = Tolerances(**build.parameters(SECTION))
     history = _history(build) if tolerances.loss_shift_points else NO_HISTORY
     every_block = np.ones(len(energy.blocks), bool)
-    findings, curves = examine(energy, every_block, buses, accounts_of(build), tolerances, history)
+    findings, curves = examine(
+        energy,
+        every_block,
+        buses,
+        accounts_of(build),
+        tolerances,
+        history,
+        gives_losses=not build.holds(OWN_METERS_ONLY),
+    )
     if build.parameter("metering.missing_as_zero"):
         findings["stops_week"] &= findings.cause == Cause.CONFLICTING_DUPLICATE
     for check, causes in _CAUSES_OF.items():
