@@ -26,6 +26,11 @@ from poc_pipeline.tabular.reader import read_register
 Reader = Callable[[Source], object]
 
 
+def _read_master_or_its_form(source: Source) -> object:
+    """A root with no meters leaves the form blank. A run that needs a master says so."""
+    return read_register(source, MASTER) if is_blank_form(source) else read_master(source)
+
+
 def _check_contracts(build: Build) -> None:
     checked_contracts(build.register(CONTRACTS), read_parties(build))
 
@@ -46,20 +51,18 @@ _CROSS_CHECKS: tuple[tuple[set[str], Callable[[Build], object]], ...] = (
 
 
 def check_registers(inputs: LiveInputs, steps: Iterable[Declaration], faults: Faults) -> None:
-    """Read each register that these steps declare and that has been filled in."""
+    """Read each register that these steps declare and that is there."""
     readers: dict[str, tuple[Declaration, Reader]] = {}
     for step in steps:
         for register in step.registers:
             readers[register.name] = step, partial(read_register, register=register)
         if MASTER in step.registers:
-            readers[MASTER.name] = step, read_master
+            readers[MASTER.name] = step, _read_master_or_its_form
             readers[FORMULAS_FILE] = step, read_formulas
     for name, (step, read) in sorted(readers.items()):
         with faults.gathering():
             files = inputs.files(step, Query(kind="file", path=f"registers/{name}"))
-            source = chosen_file([inputs.source(file) for file in files])
-            # A root has no use for many of its forms. A run that needs one says so.
-            if source and not is_blank_form(source):
+            if source := chosen_file([inputs.source(file) for file in files]):
                 read(source)
 
 

@@ -92,3 +92,10 @@ def test_forms_that_are_left_blank_are_no_fault_and_are_not_listed(tmp_path):
     assert poc("init", tmp_path / "new").status == 0
     (tmp_path / "new/inputs/registers/zones.csv").write_text("zone,region\nPunjab,NR\n")
     assert set(poc("check", "--data", tmp_path / "new").table()["file"]) == {"inputs/registers/zones.csv"}
+
+
+def test_a_row_with_no_header_is_not_taken_for_a_blank_form(tmp_path):
+    assert poc("init", tmp_path / "new").status == 0
+    (tmp_path / "new/inputs/registers/waivers.csv").write_text("Punjab,10\n")
+    outcome = poc("check", "--data", tmp_path / "new")
+    assert outcome.status == 1 and "waivers.csv" in outcome.err

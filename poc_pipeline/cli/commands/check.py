@@ -42,11 +42,11 @@ def check(data: DataOption = None) -> None:
 
 
 def _table(interpretations: "list[Interpretation]") -> "pd.DataFrame":
-    """A row for each column of each table."""
+    """A row for each column of each table that has rows."""
     import pandas as pd
 
     rows = []
-    for each in {each.file: each for each in interpretations}.values():
+    for each in {each.file: each for each in interpretations if each.row_count}.values():
         meanings = list(each.meanings[:_MOST_COLUMNS_SHOWN])
         if more := len(each.meanings) - len(meanings):
             meanings.append((f"{more:,} more", ""))
