@@ -1,5 +1,6 @@
 """Dagster's home inside a data root. It holds history only, and can be deleted."""
 
+import glob
 import json
 import os
 import secrets
@@ -12,6 +13,7 @@ from typing import Any
 
 import dagster as dg
 from filelock import FileLock
+from sqlalchemy import make_url
 from sqlalchemy.exc import DatabaseError
 
 from poc_pipeline.errors import PocError
@@ -23,6 +25,7 @@ from poc_pipeline.pipeline.root import DataRoot
 DEFINITIONS_MODULE = "poc_pipeline.definitions"
 LOCATION = "poc_pipeline"
 RUNS_AT_ONCE = 2
+_SETTINGS_FILE = "dagster.yaml"
 _HEADER = "# Written by poc from poc.toml. Changes made here are lost.\n"
 _DAY_SECONDS = 24 * 60 * 60
 
@@ -34,6 +37,8 @@ def open_instance(root: DataRoot, home: Path | None = None) -> dg.DagsterInstanc
     if cluster:
         cluster.check_postgres()
         cluster.export()
+    else:
+        _refuse_misread_path(home)
     home.mkdir(exist_ok=True)
     # Two processes that find no tables would both make them.
     with FileLock(home / "setup.lock"):
@@ -85,9 +90,21 @@ def plain_history_errors(home: Path) -> Iterator[None]:
         ) from None
 
 
+def _refuse_misread_path(home: Path) -> None:
+    """Dagster puts the path into a URL as it is, and would keep its history outside the data root."""
+    if make_url(f"sqlite:///{home.as_posix()}").database != home.as_posix():
+        raise PocError(
+            f'Dagster cannot keep its history in {home}, since it misreads a "?" or "%" in a path. '
+            "Rename that folder."
+        )
+
+
 def _opened(home: Path) -> dg.DagsterInstance:
     with plain_history_errors(home):
-        instance = dg.DagsterInstance.from_config(str(home))
+        # Dagster takes this path as a pattern, and goes on without any settings if it matches nothing.
+        instance = dg.DagsterInstance.from_config(
+            str(home), glob.escape(str(home.absolute() / _SETTINGS_FILE))
+        )
         fail_dead_runs(instance)
     return instance
 
@@ -105,6 +122,8 @@ def _on_one_machine(databases: Path) -> dict[str, Any]:
     storage = _tuning(databases) or {"storage": {"sqlite": {"base_dir": str(databases)}}}
     return storage | {
         "concurrency": {"runs": {"max_concurrent_runs": RUNS_AT_ONCE}},
+        # An operator who presses a button would otherwise wait for up to five seconds.
+        "run_queue": {"dequeue_interval_seconds": 1},
         "run_monitoring": {"enabled": True},
     }
 
@@ -131,7 +150,7 @@ def _write_settings(home: Path, deployment: dict[str, Any]) -> None:
         "python_logs": {"managed_python_loggers": ["poc_pipeline"]},
         "retention": {"sensor": {"purge_after_days": {"skipped": 2}}},
     }
-    _write_yaml(home / "dagster.yaml", settings | deployment)
+    _write_yaml(home / _SETTINGS_FILE, settings | deployment)
 
 
 def _write_yaml(path: Path, content: dict[str, Any]) -> Path:

@@ -8,7 +8,7 @@ import sqlite3
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import dagster as dg
 import sqlalchemy
@@ -17,6 +17,7 @@ from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage, S
 from dagster._core.storage.noop_compute_log_manager import NoOpComputeLogManager
 from dagster._core.storage.runs import SqliteRunStorage
 from dagster._core.storage.schedules import SqliteScheduleStorage
+from dagster._core.storage.sqlite import create_db_conn_string
 
 _SECONDS_A_CONNECTION_LIVES = 60
 _SECONDS_TO_WAIT_FOR_A_WRITER = 60
@@ -25,6 +26,7 @@ _SECONDS_TO_WAIT_FOR_A_WRITER = 60
 _OVERRIDDEN = [
     (ConsolidatedSqliteEventLogStorage, "_connect"),
     (SqliteRunStorage, "connect"),
+    (SqliteScheduleStorage, "connect"),
     (dg.DagsterInstance, "handle_new_event"),
     (dg.DagsterInstance, "optimize_for_webserver"),
     (InstanceRef, "config_defaults"),
@@ -44,7 +46,7 @@ def tuned_settings(databases: Path | None) -> dict[str, Any]:
         for key, storage in [
             ("run_storage", Runs),
             ("event_log_storage", EventLog),
-            ("schedule_storage", SqliteScheduleStorage),
+            ("schedule_storage", Schedules),
         ]:
             settings[key] = _named(storage) | {"config": {"base_dir": str(databases)}}
     return settings
@@ -136,17 +138,34 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
         self._engine.dispose()
 
 
-class Runs(SqliteRunStorage):
+class _KeptOpen:
+    """A database of runs or of schedules."""
+
+    database: ClassVar[str]
+    _conn_string: str
+
     @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> "Runs":
-        return cls.from_local(inst_data=inst_data, **config_value)
+    def from_config_value(cls: Any, inst_data: Any, config_value: Any) -> Any:
+        folder = config_value["base_dir"]
+        if not Path(folder, f"{cls.database}.db").exists():
+            # This compiles every migration that Dagster has had, which each sensor's tick would pay for.
+            cls.from_local(folder).dispose()
+        return cls(create_db_conn_string(folder, cls.database), inst_data)
 
     @cached_property
     def _engine(self) -> sqlalchemy.Engine:
         return _engine(self._conn_string)
 
-    def connect(self) -> AbstractContextManager[sqlalchemy.Connection]:  # type: ignore[override]
+    def connect(self) -> AbstractContextManager[sqlalchemy.Connection]:
         return self._engine.begin()
 
     def dispose(self) -> None:
         self._engine.dispose()
+
+
+class Runs(_KeptOpen, SqliteRunStorage):  # type: ignore[misc]
+    database = "runs"
+
+
+class Schedules(_KeptOpen, SqliteScheduleStorage):  # type: ignore[misc]
+    database = "schedules"

@@ -8,7 +8,7 @@ from poc_pipeline.audit.markdown import as_text
 from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.orchestration.key_figures import KEY_FIGURES, KeyFigure
 from poc_pipeline.orchestration.runner import open_runner
-from poc_pipeline_tests.orchestration.toy_root import FIRST, SPAN, hashes, outcomes
+from poc_pipeline_tests.orchestration.toy_root import FIRST, SPAN, ToyRoot, hashes, outcomes
 
 WEEK = FIRST.key
 
@@ -195,3 +195,21 @@ def test_stock_dagster_takes_over_where_its_private_code_has_changed(toy, monkey
     with open_instance(toy.open()) as instance:
         assert type(instance) is dg.DagsterInstance
         assert instance.get_runs()[0].is_success
+
+
+@pytest.mark.parametrize("name", ["data [2019]", "a*b", "100% #1", "O'Neil"])
+def test_the_roots_own_name_means_nothing_to_dagster(toy, tmp_path, name):
+    odd = ToyRoot(tmp_path / "odd" / name)
+    assert odd.poc("run", "week", WEEK, "--upto", "readings").status == 0
+    with open_instance(odd.open()) as instance:
+        assert not instance.telemetry_enabled
+        assert instance.get_runs()[0].is_success
+    assert list((tmp_path / "odd").iterdir()) == [odd.path]
+    assert (odd.path / "dagster/history/event_log.db").exists()
+
+
+def test_a_name_that_dagster_would_misread_is_refused_before_anything_is_written(toy, tmp_path):
+    odd = ToyRoot(tmp_path / "odd" / "why? not")
+    result = odd.poc("run", "week", WEEK)
+    assert result.status == 1 and "Rename that folder" in result.err
+    assert list((tmp_path / "odd").iterdir()) == [odd.path] and not (odd.path / "dagster").exists()

@@ -1,6 +1,7 @@
 """`poc ui` with the real web server. test_month_in_a_browser.py has the daemon too."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -47,7 +48,7 @@ stop_with_parent._run("stubborn")
 
 @pytest.fixture
 def bare_root(tmp_path):
-    root = tmp_path / "root"
+    root = tmp_path / "root [2019]"
     root.mkdir()
     (root / "poc.toml").write_text("start = 2019-04-01\nend = 2019-06-30\n")
     return root
@@ -58,6 +59,7 @@ def test_read_only_runs_nothing_and_stops_even_if_killed(bare_root):
     with serving(bare_root, "--read-only") as ui:
         assert ask(ui, LAUNCH) == {"__typename": "UnauthorizedError"}
         assert len(ask(ui, months)["partitionKeys"]) == 3
+        assert re.search(r"telemetry:\s+enabled: false", ask(ui, "{ instance { info } }")["info"])
         assert not [line for line in processes_on(bare_root) if "daemon" in line]
         ui.process.send_signal(signal.SIGKILL)
         eventually(lambda: not processes_on(bare_root))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import dagster as dg
 import psutil
 from filelock import FileLock, Timeout
 
@@ -50,7 +51,7 @@ def serve(root: DataRoot, listener: Listener, *, read_only: bool, tell: Callable
         home = stack.enter_context(writable_home(root)) if read_only else root.dagster_home
         instance = stack.enter_context(open_instance(root, home))
         gateway = stack.enter_context(Gateway(listener, root.path))
-        services = stack.enter_context(_Services(root, home))
+        services = stack.enter_context(_Services(root, home, instance))
         options = ["--host", LOOPBACK, "--port", str(gateway.dagster_port)]
         if read_only:
             services.start("webserver", *options, "--read-only")
@@ -72,9 +73,14 @@ def serve(root: DataRoot, listener: Listener, *, read_only: bool, tell: Callable
 class _Services(ExitStack):
     """Dagster's commands, which are stopped with all that they have started."""
 
-    def __init__(self, root: DataRoot, home: Path) -> None:
+    def __init__(self, root: DataRoot, home: Path, instance: dg.DagsterInstance) -> None:
         super().__init__()
         self._home = home
+        # Left to find dagster.yaml by themselves, they would miss it in a folder such as "data [2019]".
+        self._shared_options = [
+            f"--workspace={write_workspace(home)}",
+            f"--instance-ref={dg.serialize_value(instance.get_ref())}",
+        ]
         self._environment = os.environ | environment(root, home)
         self._processes: dict[str, subprocess.Popen] = {}
         # Once a service has died, the system no longer says what it had started.
@@ -86,7 +92,7 @@ class _Services(ExitStack):
         log_path.parent.mkdir(exist_ok=True)
         if log_path.exists() and log_path.stat().st_size > _MOST_LOG_BYTES:
             log_path.replace(log_path.with_suffix(".old"))
-        command = [f"dagster-{name}", *arguments, "--workspace", str(write_workspace(self._home))]
+        command = [f"dagster-{name}", *arguments, *self._shared_options]
         with log_path.open("ab") as log:
             self._processes[name] = subprocess.Popen(
                 [sys.executable, "-m", stop_with_parent.__name__, *command],
