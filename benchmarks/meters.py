@@ -108,10 +108,10 @@ def week(folder: Path, _: str) -> dict:
     start = time.perf_counter()
     from poc_pipeline.pipeline.catalog import catalog
     from poc_pipeline.pipeline.root import DataRoot
-    from poc_pipeline.pipeline.runner import run_step
     from poc_pipeline.publications.catalog import write_publication
     from poc_pipeline.publications.weekly import METER_CHECKS, WEEKLY
     from poc_pipeline_tests.meters.synthetic import WEEK
+    from poc_pipeline_tests.steps import run_step
 
     root = DataRoot.open(folder)
     manifests = {name: run_step(root, catalog().steps[name], WEEK).manifest for name in STEPS}

@@ -22,12 +22,11 @@ os.fsync = lambda descriptor: None
 # The longest files start first, so that neither worker is left alone with one at the end.
 LONGEST = [
     "test_month_in_a_browser",
+    "test_results",
     "test_releases",
     "test_cluster",
     "test_a_random_year",
     "test_guides",
-    "test_definitions",
-    "test_results",
     "test_safety",
     "test_random_histories",
     "test_events_of_a_year",

@@ -4,6 +4,8 @@ import importlib
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -44,12 +46,17 @@ def build_app() -> typer.Typer:
     return app
 
 
+@cache
+def _command() -> Callable[..., object]:
+    return typer.main.get_command(build_app())
+
+
 def main(arguments: list[str] | None = None) -> None:
     collect_less_often()
     use_utf8()
     try:
         with guarding_originals(), showing_warnings():
-            build_app()(arguments, prog_name="poc")
+            _command()(arguments, prog_name="poc")
     except PocError as error:
         note(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

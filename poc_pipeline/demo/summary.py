@@ -17,10 +17,10 @@ _UNITS_RS = {"Rs crore": 10**7, "Rs lakh": 10**5, "Rs": 1}
 
 class Summary:
     def __init__(self, root: DataRoot) -> None:
-        with connect(root.store) as database:
+        tables = ("weekly_losses", "rate_slabs", "bill_lines", "recovery")
+        with connect(root.store, tables) as database:
             self._losses, self._slabs, lines, recovery = (
-                database.sql(f"FROM {table} ORDER BY ALL").df()
-                for table in ("weekly_losses", "rate_slabs", "bill_lines", "recovery")
+                database.sql(f"FROM {table} ORDER BY ALL").df() for table in tables
             )
         # A small case's bills would read as nothing in crores.
         month_rs = recovery["billed_paise"].max() / PAISE_PER_RUPEE

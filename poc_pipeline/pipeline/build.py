@@ -1,7 +1,7 @@
 """What a step reads through. Every read is written down for the manifest."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, lru_cache
@@ -71,6 +71,13 @@ class CheckFailedError(PocError):
 def parsed_register(source: Source | None, register: Register) -> pd.DataFrame:
     """Most steps of a run read the same few registers. Callers must not change what they get."""
     return read_if_given(source, register)
+
+
+@lru_cache(maxsize=128)
+def _checked_register(
+    source: Source | None, register: Register, check: Callable[..., Any], *known: Any
+) -> Any:
+    return check(parsed_register(source, register).copy(deep=False), *known)
 
 
 def is_blank_form(source: Source) -> bool:
@@ -244,6 +251,12 @@ class Build:
     def register(self, register: Register, *, required: bool = True) -> pd.DataFrame:
         """`inputs/registers/<name>` in any format. One that is not required may be absent."""
         return parsed_register(self.register_file(register, required=required), register).copy(deep=False)
+
+    def checked(
+        self, register: Register, check: Callable[..., Part], *known: Hashable, required: bool = True
+    ) -> Part:
+        """What `check` makes of a register and of what else is known. Callers must not change it."""
+        return _checked_register(self.register_file(register, required=required), register, check, *known)
 
     def register_file(self, register: Register, *, required: bool = True) -> Source | None:
         assert register in self.step.registers, f"{self.step.name} must declare {register.name}"

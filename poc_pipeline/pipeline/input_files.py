@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,11 +89,8 @@ class InputFiles:
         """`registers/dics` finds DICs.xlsx, and `registers/FICTMTRS.CFG` finds fictmtrs.cfg."""
         path, _, stem = f"inputs/{wanted}".rpartition("/")
         folder = self._folder(path)
-        found = [
-            (f"{path}/{name}", self._facts(folder, name, None).sha256)
-            for name, is_folder in folder.entries
-            if not is_folder and loosely(stem) in (loosely(name), loosely(Path(name).stem))
-        ]
+        names = folder.by_loose_name.get(loosely(stem), ())
+        found = [(f"{path}/{name}", self._facts(folder, name, None).sha256) for name in names]
         folder.save()
         return found
 
@@ -138,6 +136,16 @@ class _Folder:
         self._checked: dict[str, _Facts] = {}
         self._has_learnt = False
         self.entries = sorted(self._listed())
+
+    @cached_property
+    def by_loose_name(self) -> dict[str, list[str]]:
+        """Each file under its name and under its stem."""
+        names = defaultdict(list)
+        for name, is_folder in self.entries:
+            if not is_folder:
+                for key in {loosely(name), loosely(os.path.splitext(name)[0])}:  # noqa: PTH122
+                    names[key].append(name)
+        return names
 
     def known(self, name: str) -> _Facts | None:
         """None for a file that must be read."""

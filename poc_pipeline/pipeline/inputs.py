@@ -61,7 +61,7 @@ class LiveInputs:
     def __init__(self, root: DataRoot, catalog: Catalog) -> None:
         self.store = root.store
         self._root = root
-        self._catalog = catalog
+        self.catalog = catalog
         self._files = InputFiles(root.path)
         self._excerpts = ExcerptJudge(root.path)
         self._final_records: dict[date, list[FinalRecord]] = {}
@@ -208,12 +208,12 @@ class LiveInputs:
             else:
                 yield from _file_changes(lookup, files)
         if partly_read:
-            build = Build(step, Period(manifest.period, step.cadence), self, self._catalog, unwatched)
+            build = Build(step, Period(manifest.period, step.cadence), self, self.catalog, unwatched)
             if not self._excerpts.are_unchanged(manifest, files_now, build):
                 yield "; ".join(partly_read)
 
     def _upstream_changes(self, upstream: Upstream) -> Iterator[str]:
-        step = self._catalog.steps[upstream.asset]
+        step = self.catalog.steps[upstream.asset]
         period = Period(upstream.period, step.cadence)
         now = self.standing(step, period)
         if now.state != "stale" and upstream.revision == (now.manifest and now.manifest.revision):
@@ -233,7 +233,7 @@ class LiveInputs:
         held = {name: table.sha256 for name, table in now.tables.items()}
         if not upstream.tables.items() <= held.items():
             return False
-        if not any(change.new_tables for change in self._catalog.steps[upstream.asset].changes):
+        if not any(change.new_tables for change in self.catalog.steps[upstream.asset].changes):
             return True
         # A table that was not there yet was read as empty, and so left no hash.
         then = self.store.manifest(upstream.asset, upstream.period, str(upstream.revision))

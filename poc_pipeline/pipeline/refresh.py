@@ -75,9 +75,10 @@ class Refresher:
         )
 
     def _attempt(self, step: Step, period: Period, keep_fresh: bool) -> tuple[Manifest, Outcome]:
+        inputs = LiveInputs(self._root, self._steps)
         if keep_fresh:
-            standing = LiveInputs(self._root, self._steps).standing(step, period)
+            standing = inputs.standing(step, period)
             if standing.manifest and standing.state == "built":
                 return standing.manifest, "kept"
-        published = run_step(self._root, step, period, self._run_id, self._progress, self._steps)
+        published = run_step(inputs, step, period, self._run_id, self._progress)
         return published.manifest, "final" if published.is_final else "built"

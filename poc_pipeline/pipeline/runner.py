@@ -11,11 +11,10 @@ from poc_pipeline.collector import return_free_memory
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build, Inputs, Progress, Reads, unwatched
-from poc_pipeline.pipeline.catalog import Catalog, catalog
+from poc_pipeline.pipeline.catalog import Catalog
 from poc_pipeline.pipeline.excerpts import digest_of
 from poc_pipeline.pipeline.input_checks import with_other_faults
 from poc_pipeline.pipeline.inputs import LiveInputs
-from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.pipeline.step import Frames, FramesOrParts, Step
 from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.store.manifest import Lookup, Manifest, Run, StoredTable, sha256_of
@@ -87,23 +86,18 @@ def _empty_frames(step: Step) -> Frames:
 
 
 def run_step(
-    root: DataRoot,
-    step: Step,
-    period: Period,
-    run_id: str = "local",
-    progress: Progress = unwatched,
-    steps: Catalog | None = None,
+    inputs: LiveInputs, step: Step, period: Period, run_id: str = "local", progress: Progress = unwatched
 ) -> Published:
     """Publish a new revision, unless the current one is final. A failure publishes nothing."""
-    if final := root.store.final_record(step.name, period.start):
-        return Published(root.store.manifest(step.name, period.start, final.revisions[step.name]), True)
-    steps = steps or catalog()
-    inputs = LiveInputs(root, steps)
+    store = inputs.store
+    steps = inputs.catalog
+    if final := store.final_record(step.name, period.start):
+        return Published(store.manifest(step.name, period.start, final.revisions[step.name]), True)
     try:
         result = calculate(step, period, inputs, steps, progress)
     except InputError as error:
         raise with_other_faults(error, inputs, steps.of_cadence(step.cadence)) from None
-    return Published(publish(root.store, step, period, result, run_id), False)
+    return Published(publish(store, step, period, result, run_id), False)
 
 
 def publish(store: Store, step: Step, period: Period, result: Calculated, run_id: str = "local") -> Manifest:

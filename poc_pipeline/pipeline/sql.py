@@ -2,9 +2,11 @@
 
 import glob
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import duckdb
@@ -13,6 +15,7 @@ import pyarrow as pa
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.periods import TIMEZONE
 from poc_pipeline.pipeline.catalog import Catalog, catalog
+from poc_pipeline.pipeline.step import Step
 from poc_pipeline.store.schema import Table
 from poc_pipeline.store.store import Store
 
@@ -26,37 +29,40 @@ _SEALED: dict[str, Any] = {
     "temp_directory": "",
 }
 _BAD_QUERY = (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError)
+_LISTS_TABLES = re.compile(
+    r"\b(show|describe|information_schema|duckdb_|sqlite_|pg_|pragma)|^\W*desc", re.IGNORECASE
+)
 
 
-def current_files(store: Store, steps: Catalog) -> dict[str, dict[int, list[str]]]:
-    """Each table's files, by the version of the step that made them."""
-    files: dict[str, dict[int, list[str]]] = {name: {} for name in steps.maker_of}
-    for step in steps.steps.values():
-        for manifest in filter(None, (store.current(step.name, day) for day in store.periods(step.name))):
-            for name, table in manifest.tables.items():
-                paths = files.setdefault(name, {}).setdefault(manifest.step_version, [])
-                paths.append(str(store.table_path(name, table.sha256)))
-    return files
+def _current_files(store: Store, step: Step, table: str) -> list[list[str]]:
+    """A table's files, grouped by the version of the step that made them."""
+    files: dict[int, list[str]] = defaultdict(list)
+    for day in store.periods(step.name):
+        if (manifest := store.current(step.name, day)) and table in manifest.tables:
+            files[manifest.step_version].append(str(store.table_path(table, manifest.tables[table].sha256)))
+    return list(files.values())
 
 
-def connect(store: Store, steps: Catalog | None = None, *, for_query: str = "") -> duckdb.DuckDBPyConnection:
-    """A database in memory, with a view for each table as it is now. It can reach no other file."""
+def connect(
+    store: Store, tables: Collection[str], steps: Catalog | None = None, *, with_the_rest: bool = False
+) -> duckdb.DuckDBPyConnection:
+    """A database in memory, with a view of each of these tables as it is now. It can reach no other file."""
     steps = steps or catalog()
-    files = current_files(store, steps)
     connection = duckdb.connect(config=_SEALED)
     connection.execute(f"SET TimeZone = '{TIMEZONE}'; SET enable_progress_bar = false")
-    for name in steps.maker_of:
+    paths: list[str] = []
+    for name in steps.maker_of if with_the_rest else tables:
+        versions = _current_files(store, steps.maker_of[name], name)
+        paths += chain.from_iterable(versions)
         try:
-            _view(connection, steps.table(name), files[name].values()).create_view(name)
+            _view(connection, steps.table(name), versions).create_view(name)
         except duckdb.Error as error:
             # One damaged table need not keep people from the others.
-            if not for_query or re.search(rf"\b{name}\b", for_query, re.IGNORECASE):
+            if name in tables:
                 raise PocError(
                     f"{name} cannot be read. {error}. `poc verify` lists all the damage."
                 ) from None
-    paths = [path for versions in files.values() for own in versions.values() for path in own]
-    allowed = {*paths, *map(glob.escape, paths)}
-    connection.execute("SET allowed_paths = ?", [sorted(allowed)])
+    connection.execute("SET allowed_paths = ?", [sorted({*paths, *map(glob.escape, paths)})])
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
 
@@ -82,10 +88,23 @@ def _view(
 
 def query(store: Store, sql: str, steps: Catalog | None = None) -> Iterator[pa.RecordBatch]:
     """The result in pieces, of which there is at least one."""
-    with _plain_errors(), connect(store, steps, for_query=sql) as connection:
-        reader = connection.sql(_one_reading_statement(connection, sql)).to_arrow_reader(BATCH_ROWS)
-        yield next(reader, None) or pa.RecordBatch.from_pylist([], reader.schema)
-        yield from reader
+    steps = steps or catalog()
+    named = set(re.findall(r"\w+", sql.lower())) & set(steps.maker_of)
+    with _plain_errors():
+        # A view takes time that grows with the years, so most queries get only those that they name.
+        # One that finds a table missing is tried with all, which also lets DuckDB suggest a spelling.
+        if not _LISTS_TABLES.search(sql):
+            with suppress(duckdb.CatalogException), connect(store, named, steps) as connection:
+                yield from _batches(connection, sql)
+                return
+        with connect(store, named, steps, with_the_rest=True) as connection:
+            yield from _batches(connection, sql)
+
+
+def _batches(connection: duckdb.DuckDBPyConnection, sql: str) -> Iterator[pa.RecordBatch]:
+    reader = connection.sql(_one_reading_statement(connection, sql)).to_arrow_reader(BATCH_ROWS)
+    yield next(reader, None) or pa.RecordBatch.from_pylist([], reader.schema)
+    yield from reader
 
 
 def _one_reading_statement(connection: duckdb.DuckDBPyConnection, sql: str) -> str:

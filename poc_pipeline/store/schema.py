@@ -1,10 +1,11 @@
 """A table's columns. One definition gives the pandera check, the Parquet types and the data dictionary."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache, cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,6 +40,7 @@ _DTYPES: dict[Type, tuple[Any, pa.DataType]] = {
     Type.TIME: (pd.DatetimeTZDtype("us", TIMEZONE), pa.timestamp("us", TIMEZONE)),
 }
 _PAGE_ROWS = 2**18
+_MOST_ROWS_WITHOUT_THREADS = 30_000
 _MOST_ROWS_PACKED_SLOWLY = 500_000
 
 
@@ -145,19 +147,16 @@ class Table:
         return self.parts_to_parquet([validated])
 
     def parts_to_parquet(self, validated: Iterable[pd.DataFrame]) -> bytes:
-        """One file from one or more frames, each encoded while the next is made and checked."""
+        """One file from one or more frames."""
         tables = map(self._arrow_table, validated)
         table = next(tables)
         sink = pa.BufferOutputStream()
-        with (
-            pq.ParquetWriter(sink, table.schema, **_parquet_options(table)) as writer,
-            ThreadPoolExecutor(1) as encoder,
-        ):
-            encoding = encoder.submit(writer.write_table, table)
-            for table in tables:
-                encoding.result()
-                encoding = encoder.submit(writer.write_table, table)
-            encoding.result()
+        with pq.ParquetWriter(sink, table.schema, **_parquet_options(table)) as writer:
+            if len(table) <= _MOST_ROWS_WITHOUT_THREADS:
+                for part in chain([table], tables):
+                    writer.write_table(part)
+            else:
+                _write_in_background(writer, chain([table], tables))
         return sink.getvalue().to_pybytes()
 
     def _arrow_table(self, validated: pd.DataFrame) -> pa.Table:
@@ -228,6 +227,16 @@ _pandera_schema_of = cache(Table.pandera_schema)
 @cache
 def _no_values(dtype: Any) -> pd.Series:
     return pd.Series(dtype=dtype)
+
+
+def _write_in_background(writer: pq.ParquetWriter, tables: Iterator[pa.Table]) -> None:
+    """Each is encoded while the next is made and checked."""
+    with ThreadPoolExecutor(1) as encoder:
+        encoding = encoder.submit(writer.write_table, next(tables))
+        for table in tables:
+            encoding.result()
+            encoding = encoder.submit(writer.write_table, table)
+        encoding.result()
 
 
 def _arrow_array(values: pd.Series, arrow_type: pa.DataType) -> pa.Array:

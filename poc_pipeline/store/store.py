@@ -33,6 +33,7 @@ from poc_pipeline.store.write_once import write_once
 
 FORMAT_VERSION = 2
 _MOST_BYTES_PACKED_SLOWLY = 8 * 1024**2
+_MOST_FILES_WITHOUT_THREADS = 16
 _MOST_FRAMES_KEPT = 1000
 _MOST_RECORDS_KEPT = 500
 _MOST_ROWS_KEPT = 2000
@@ -190,8 +191,9 @@ class Store:
         paths = [self.table_path(name, manifest.tables[name].sha256) for name in tables]
         # A week can be thousands of files, and disks batch the flushes of parallel writers.
         with ThreadPoolExecutor(32) as pool:
-            archived = pool.map(partial(_archive, quickly=is_large), files, files.values())
-            list(chain(archived, pool.map(_put, paths, tables.values())))
+            each = pool.map if len(files) > _MOST_FILES_WITHOUT_THREADS else map
+            archived = each(partial(_archive, quickly=is_large), files, files.values())
+            list(chain(archived, each(_put, paths, tables.values())))
         address = (manifest.asset, manifest.period, manifest.revision)
         write_once(self.manifest_path(*address), manifest.to_bytes())
         published = self.manifest(*address)

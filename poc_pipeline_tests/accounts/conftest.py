@@ -5,6 +5,7 @@ import pytest
 from poc_pipeline.pipeline import finality
 from poc_pipeline_tests.accounts.office import run
 from poc_pipeline_tests.billing.small_root import STEPS, SmallRoot
+from poc_pipeline_tests.once import shared_root
 
 
 @pytest.fixture(autouse=True)
@@ -13,9 +14,9 @@ def steady_meters(monkeypatch):
     monkeypatch.setattr(finality, "catalog", lambda: STEPS)
 
 
-@pytest.fixture(scope="session")
-def drafts_2015(tmp_path_factory):
-    return SmallRoot(tmp_path_factory.mktemp("2015") / "root", "2019-04-01", "2019-05-31").run()
+@shared_root
+def drafts_2015(path):
+    return SmallRoot(path, "2019-04-01", "2019-05-31").run()
 
 
 @pytest.fixture
@@ -31,10 +32,10 @@ def april_2015(root_2015):
     return root_2015
 
 
-@pytest.fixture(scope="session")
-def issued_2020(tmp_path_factory):
-    """April to June 2021, with April issued on 3 May. Read only."""
-    root = SmallRoot(tmp_path_factory.mktemp("2020") / "root", "2021-04-01", "2021-06-30")
+@shared_root
+def issued_2020(path):
+    """April to June 2021, with April issued on 3 May."""
+    root = SmallRoot(path, "2021-04-01", "2021-06-30")
     root.write("missing_weeks", "week,reason\n2021-04-12,The files were lost\n")
     root.run()
     with mock.patch.object(finality, "catalog", lambda: STEPS):

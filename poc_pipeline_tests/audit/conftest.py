@@ -6,21 +6,22 @@ import pytest
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline import finality
 from poc_pipeline_tests.audit.roots import MeteredRoot
+from poc_pipeline_tests.once import shared_root
 
 
-@pytest.fixture(scope="session")
-def june(tmp_path_factory):
-    """One month of drafts, with a repair and no coordinates. Read only."""
-    root = MeteredRoot(tmp_path_factory.mktemp("june") / "root")
+@shared_root
+def june(path):
+    """One month of drafts, with a repair and no coordinates."""
+    root = MeteredRoot(path)
     repair = "GN-03,2019-06-10 09:00,2019-06-10 10:00,A fuse blew,(GN-04)"
     root.write("meter_repairs", f"location,start,end,reason,formula\n{repair}\n")
     return root.run()
 
 
-@pytest.fixture(scope="session")
-def corrected(june, tmp_path_factory):
-    """June is issued. A meter file and a YTC change, July corrects for them, and inputs/ goes. Read only."""
-    root = june.copied_to(tmp_path_factory.mktemp("corrected") / "root")
+@shared_root
+def corrected(path, june):
+    """June is issued. A meter file and a YTC change, July corrects for them, and inputs/ goes."""
+    root = june.copy(path)
     finality.issue(root.root, Period(date(2019, 6, 1), Cadence.MONTH))
     root.extend_to("2019-07-31")
     for week in root.root.periods(Cadence.WEEK):
@@ -38,13 +39,13 @@ def corrected(june, tmp_path_factory):
 
 @pytest.fixture
 def own_copy(corrected, tmp_path):
-    return corrected.copied_to(tmp_path / "root")
+    return corrected.copy(tmp_path / "root")
 
 
-@pytest.fixture(scope="session")
-def under_2020(tmp_path_factory):
-    """With a waiver and a late generator. Read only."""
-    root = MeteredRoot(tmp_path_factory.mktemp("2020") / "root", settings='rules = "2020"')
+@shared_root
+def under_2020(path):
+    """With a waiver and a late generator."""
+    root = MeteredRoot(path, settings='rules = "2020"')
     # As the first release billed it.
     for name in ("costs.by_days", "costs.late_generator_pays", "components.untied_pay_usage"):
         root.set_parameter(name, "false")

@@ -1,8 +1,5 @@
 """The worked example with real meter files, and with DICs whose names could be mistaken for code."""
 
-import copy
-import shutil
-
 import numpy as np
 
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
@@ -10,7 +7,6 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.planning import has_files
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.billing.small_root import SmallRoot
 
 HILL, PLAINS, COAST = "=1+1", "<b>x</b>", "../x"
@@ -45,25 +41,14 @@ class MeteredRoot(SmallRoot):
         wh[1, 0] = plains_first_wh or wh[1, 0]
         (self.path / f"inputs/meters/{monday}.npc").write_bytes(weekly_text(list(STEADY_WH), monday, wh))
 
-    def run(self):
-        root, steps = self.root, catalog()
-        weeks = [
-            week for week in root.periods(Cadence.WEEK) if has_files(steps, LiveInputs(root, steps), week)
-        ]
-        work = [(steps.steps[name], week) for week in weeks for name in _WEEKLY]
-        for month in root.periods(Cadence.MONTH):
-            for period in (month.within(Cadence.QUARTER), month):
-                own = steps.of_cadence(period.cadence)
-                work += [(step, period) for step in own if step.group in ("study", "rates", "billing")]
-        for step, period in work:
-            if LiveInputs(root, steps).standing(step, period).state in ("missing", "stale"):
-                run_step(root, step, period)
-        return self
+    def _weekly_work(self, root):
+        inputs = LiveInputs(root, self.steps)
+        weeks = [week for week in root.periods(Cadence.WEEK) if has_files(self.steps, inputs, week)]
+        return [(self.steps.steps[name], week) for week in weeks for name in _WEEKLY]
 
-    def copied_to(self, path):
-        other = copy.copy(self)
-        other.path = shutil.copytree(self.path, path)
-        return other
+    def _steps_of(self, root, period):
+        """With those that the period's rules leave empty, as a command runs them."""
+        return self.steps.of_cadence(period.cadence)
 
 
 def nodes(entry, kind=None):

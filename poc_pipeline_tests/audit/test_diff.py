@@ -14,7 +14,7 @@ ROUNDING_PAISE = 300 * 100
 
 
 def moved(june, tmp_path, change, dic=PLAINS):
-    root = june.copied_to(tmp_path / "root")
+    root = june.copy(tmp_path / "root")
     change(root)
     diff = root.run().json("diff", dic, "2019-06")
     assert_adds_up(diff)
@@ -108,7 +108,7 @@ def test_lines_that_one_rule_set_lacks_are_a_change_of_rules(june, under_2020):
 
 
 def test_an_input_that_has_changed_since_the_last_run_is_pointed_out(june, tmp_path):
-    root = june.copied_to(tmp_path / "root")
+    root = june.copy(tmp_path / "root")
     assert root.poc("diff", PLAINS, "2019-06", "2019-06@today").err == ""
     root.edit("assets", "240000000", "360000000")
     assert "assets.csv changed" in root.poc("diff", PLAINS, "2019-06", "2019-06@today").err

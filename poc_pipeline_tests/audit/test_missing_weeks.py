@@ -8,8 +8,8 @@ from poc_pipeline.errors import InputError, NotReadyError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline import finality
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.audit.roots import COAST, PLAINS, MeteredRoot, nodes
+from poc_pipeline_tests.steps import run_step
 
 WEEK = Period(date(2019, 6, 17), Cadence.WEEK)
 WEEK_FILE = "inputs/meters/2019-06-17.npc"
@@ -40,7 +40,7 @@ def test_a_week_that_never_came_stops_the_month_until_it_is_named_and_is_correct
 
 
 def test_one_location_leaves_out_only_the_dic_that_rests_on_it_and_the_regions_loss(june, tmp_path):
-    root = june.copied_to(tmp_path / "root")
+    root = june.copy(tmp_path / "root")
     root.write("missing_weeks", "week,reason,location\n17-06-2019,No reply,gn-02\n")
     assert deviating_mw_blocks(root.run()) == {PLAINS: 38 * 23 * 96, COAST: deviating_mw_blocks(june)[COAST]}
     assert root.table("bills").query("remarks != ''")["dic"].tolist() == [PLAINS]
@@ -49,7 +49,7 @@ def test_one_location_leaves_out_only_the_dic_that_rests_on_it_and_the_regions_l
 
 
 def test_a_region_that_no_account_has_is_an_error(june, tmp_path):
-    root = june.copied_to(tmp_path / "root")
+    root = june.copy(tmp_path / "root")
     root.write("missing_weeks", "week,reason,region\n17-06-2019,No reply,Nort\n")
     with pytest.raises(InputError, match=r'missing_weeks.csv, row 2: .*Did you mean "North"'):
         root.run()

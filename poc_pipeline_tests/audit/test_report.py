@@ -5,10 +5,10 @@ import pytest
 
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.audit.roots import COAST, HILL, PLAINS, MeteredRoot
 from poc_pipeline_tests.billing.small_root import CASE
 from poc_pipeline_tests.browser import chromium_tab
+from poc_pipeline_tests.steps import run_step
 
 
 @pytest.fixture(scope="module")

@@ -97,7 +97,7 @@ def test_one_month_looks_only_at_what_lies_behind_it(own_copy):
 
 
 def test_forgeries_pass_the_hashes_and_fail_on_recomputation_and_last_digits_pass(june, tmp_path):
-    root, month, quarter = june.copied_to(tmp_path / "root"), date(2019, 6, 1), date(2019, 4, 1)
+    root, month, quarter = june.copy(tmp_path / "root"), date(2019, 6, 1), date(2019, 4, 1)
     forge(root, "bills", month, lambda bills: bills.assign(amount_paise=bills["amount_paise"] + [0, 1, -1]))
     forge(
         root, "zonal_rates", quarter, lambda zones: zones.assign(charge_rs=zones["charge_rs"] * (1 + 1e-12))
@@ -127,7 +127,7 @@ def test_only_fractions_have_a_tolerance(june, column, value, agrees):
 
 
 def test_several_processes_find_what_one_does(june, tmp_path, monkeypatch):
-    root = june.copied_to(tmp_path / "root")
+    root = june.copy(tmp_path / "root")
     forge(root, "bills", date(2019, 6, 1), lambda bills: bills.assign(amount_paise=bills["amount_paise"] + 1))
     manifests = [root.revision(name, "2019-06-01").manifest for name in ("recovery", "bills", "bill_lines")]
     alone = list(workers.replays(root.root.store, manifests))

@@ -1,12 +1,13 @@
 import pytest
 
 from poc_pipeline_tests.billing.small_root import SmallRoot
+from poc_pipeline_tests.once import shared_root
 
 
-@pytest.fixture(scope="session")
-def april(tmp_path_factory):
-    """The worked example, run. Read only."""
-    return SmallRoot(tmp_path_factory.mktemp("april") / "root").run()
+@shared_root
+def april(path):
+    """The worked example, run."""
+    return SmallRoot(path).run()
 
 
 @pytest.fixture
@@ -14,10 +15,10 @@ def april_copy(april, tmp_path):
     return april.copy(tmp_path / "root")
 
 
-@pytest.fixture(scope="session")
-def drafts(tmp_path_factory):
-    """June and July, so that the second has a part 3. Read only."""
-    return SmallRoot(tmp_path_factory.mktemp("drafts") / "root", "2019-06-01", "2019-07-31").run()
+@shared_root
+def drafts(path):
+    """June and July, so that the second has a part 3."""
+    return SmallRoot(path, "2019-06-01", "2019-07-31").run()
 
 
 @pytest.fixture

@@ -4,20 +4,22 @@ import copy
 import json
 import re
 import shutil
+from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 
 from poc_pipeline.periods import BLOCK, Cadence, Period
 from poc_pipeline.pipeline import finality
 from poc_pipeline.pipeline.catalog import Catalog, catalog
-from poc_pipeline.pipeline.inputs import LiveInputs
+from poc_pipeline.pipeline.planning import steps_in_use
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.tabular.model import Column, Kind, Register
+from poc_pipeline_tests.steps import refresh
 from poc_pipeline_tests.support import poc
 
 # Hill feeds Plains over line A, and Coast over A and B. No resistance, so flows can be worked by hand.
@@ -79,18 +81,24 @@ LEVELS = Register(
 
 
 def _steady_energy(build):
-    blocks = pd.DataFrame(
-        {"block_start": pd.date_range(build.period.start_time, periods=672, freq=BLOCK, unit="s")}
-    )
+    blocks = pd.date_range(build.period.start_time, periods=672, freq=BLOCK, unit="us")
     levels = build.register(LEVELS).sort_values("start", kind="stable")
-    rows = pd.concat(
-        pd.merge_asof(blocks, own, left_on="block_start", right_on="start").dropna(subset="mw")
-        for _, own in levels.groupby("entity")
+    first_blocks = blocks.searchsorted(levels["start"])
+    level_rows = defaultdict(lambda: np.full(len(blocks), -1))
+    for row, (entity, first) in enumerate(zip(levels["entity"], first_blocks, strict=True)):
+        level_rows[entity][first:] = row
+    rows = np.concatenate([level_rows[entity] for entity in sorted(level_rows)])
+    places = np.flatnonzero(rows >= 0)
+    held = levels.iloc[rows[places]]
+    energy = held.assign(
+        block_start=blocks[places % len(blocks)],
+        region="North",
+        kind="entity",
+        exempt=False,
+        location=held["entity"],
+        mwh=held["mw"] / 4,
     )
-    rows = rows.assign(
-        region="North", kind="entity", exempt=False, location=rows["entity"], mwh=rows["mw"] / 4
-    )
-    return {"account_energy": rows, "missing_accounts": pd.DataFrame()}
+    return {"account_energy": energy, "missing_accounts": pd.DataFrame()}
 
 
 # Meter files have their own tests, and a year of them would be slow.
@@ -174,21 +182,19 @@ class SmallRoot:
     def run(self):
         """Whatever is missing or stale, from the first week to the last month."""
         root = self.root
-        for week in root.periods(Cadence.WEEK):
-            self._refresh(root, [_ENERGY], week)
-        for month in root.periods(Cadence.MONTH):
-            for period in (month.within(Cadence.QUARTER), month):
-                self._refresh(
-                    root, [s for s in STEPS.of_cadence(period.cadence) if s.group in _GROUPS], period
-                )
+        refresh(root, [*self._weekly_work(root), *self._monthly_work(root)], self.steps)
         return self
 
-    def _refresh(self, root, steps, period):
-        rules = root.settings.rules.rule_set(max(period.start, root.settings.start)).name
-        for step in steps:
-            in_use = not step.rule_sets or rules in step.rule_sets
-            if in_use and LiveInputs(root, STEPS).standing(step, period).state in ("missing", "stale"):
-                run_step(root, step, period, steps=STEPS)
+    def _weekly_work(self, root):
+        return [(_ENERGY, week) for week in root.periods(Cadence.WEEK)]
+
+    def _monthly_work(self, root):
+        for month in root.periods(Cadence.MONTH):
+            for period in (month.within(Cadence.QUARTER), month):
+                yield from ((step, period) for step in self._steps_of(root, period) if step.group in _GROUPS)
+
+    def _steps_of(self, root, period):
+        return steps_in_use(root, self.steps, period)
 
     def issue(self, month):
         with mock.patch.object(finality, "catalog", lambda: STEPS):

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.rates.costs import CostRules, asset_charges, with_payers
 from poc_pipeline.registers.assets import ASSETS, YTC_REVISIONS, checked_assets
 from poc_pipeline.sources import Source
@@ -14,6 +13,7 @@ from poc_pipeline.tabular.reader import empty_register, read_register
 from poc_pipeline_tests.audit.roots import assert_adds_up, nodes
 from poc_pipeline_tests.billing.small_root import SmallRoot
 from poc_pipeline_tests.rates.registers import parties
+from poc_pipeline_tests.steps import run_step
 
 MAY, JUNE = "2025-05-01", "2025-06-01"
 LAKH = 10**7  # in paise

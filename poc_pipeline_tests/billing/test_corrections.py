@@ -4,8 +4,8 @@ import pytest
 from poc_pipeline.errors import PocError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline import finality
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.billing.small_root import STEPS
+from poc_pipeline_tests.steps import run_step
 
 JUNE, JULY, OCTOBER = "2019-06-01", "2019-07-01", "2019-10-01"
 

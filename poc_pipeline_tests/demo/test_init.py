@@ -9,9 +9,9 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.planning import in_running_order
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.sources import Source
 from poc_pipeline.tabular.reader import read_register
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import PROJECT, poc
 
 EXAMPLE = PROJECT / "data"

@@ -14,7 +14,7 @@ ONLY_2020 = {"nc_re", "nc_hvdc", "rc", "tc", "ac_ubc", "ac_bc", "waiver", "waive
 
 
 def table(root, name):
-    with connect(DataRoot.open(root).store) as database:
+    with connect(DataRoot.open(root).store, [name]) as database:
         return database.sql(f"FROM {name}").df()
 
 

@@ -10,7 +10,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import PROJECT
 
 WEEK = Period(date(2020, 10, 19), Cadence.WEEK)

@@ -5,9 +5,9 @@ import pytest
 
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.planning import with_upstream
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.publications.loss_slabs import render_loss_slabs
 from poc_pipeline_tests.billing.small_root import CASE, STEPS, SmallRoot
+from poc_pipeline_tests.steps import run_step
 
 
 def test_2011_slabs_hold_all_year_and_are_published_with_the_factors_that_placed_them(tmp_path):

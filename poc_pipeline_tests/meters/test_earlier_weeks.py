@@ -16,11 +16,11 @@ from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.publications.catalog import write_publication
 from poc_pipeline.publications.weekly import METER_CHECKS
 from poc_pipeline.sources import Source
 from poc_pipeline_tests.demo.built import copy_root
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import poc
 
 SECOND_WEEK = Period(date(2019, 4, 8), Cadence.WEEK)

@@ -13,12 +13,12 @@ from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.steps.metering.energy import trace_location
 from poc_pipeline.publications.catalog import write_publication
 from poc_pipeline.publications.weekly import METER_CHECKS, WEEKLY
 from poc_pipeline_tests.meters.samples import write
 from poc_pipeline_tests.meters.synthetic import WEEK, synthetic_grid
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import shared
 
 STEPS = (

@@ -5,6 +5,7 @@ import pytest
 from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.pipeline import catalog as step_catalog
 from poc_pipeline.publications import catalog as publication_catalog
+from poc_pipeline_tests.once import shared_root
 from poc_pipeline_tests.orchestration import toy as toy_package
 from poc_pipeline_tests.orchestration.daemon import Daemon
 from poc_pipeline_tests.orchestration.toy_root import ToyRoot
@@ -30,10 +31,10 @@ def toy(tmp_path, monkeypatch, empty_history):
     _forget_catalogs()
 
 
-@pytest.fixture(scope="session")
-def june_and_july(tmp_path_factory):
-    """The smallest real root in which a correction is billed, with every draft built. Read only."""
-    return june_and_july_built(tmp_path_factory.mktemp("whole") / "root")
+@shared_root
+def june_and_july(path):
+    """The smallest real root in which a correction is billed, with every draft built."""
+    return june_and_july_built(path)
 
 
 @pytest.fixture

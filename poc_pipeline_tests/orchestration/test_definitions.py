@@ -186,7 +186,7 @@ def test_each_period_is_asked_for_once_and_after_the_periods_that_it_reads(root,
 
 
 def test_dagsters_own_commands_work_from_the_checkout(june_and_july, tmp_path):
-    root = june_and_july.copied_to(tmp_path / "root").root
+    root = june_and_july.copy(tmp_path / "root").root
     pointer = root.path / "store/current/weekly_losses/2019-06-10"
     revision = pointer.read_text()
     pointer.unlink()

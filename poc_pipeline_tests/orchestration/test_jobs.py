@@ -64,7 +64,7 @@ def test_nothing_is_made_final_unless_the_period_is_typed_twice_alike(daemon, ma
 
 
 def test_a_month_is_issued_and_withdrawn_with_its_documents(june_and_july, tmp_path):
-    root = june_and_july.copied_to(tmp_path / "root").root
+    root = june_and_july.copy(tmp_path / "root").root
     jobs = {job.name: job for job in operator_jobs(root.path)}
     form = {"month": "2019-06", "month_again": "2019-06"}
     with dg.DagsterInstance.ephemeral(str(tmp_path)) as instance:

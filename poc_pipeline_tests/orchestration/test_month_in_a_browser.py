@@ -130,7 +130,7 @@ _STATUS = "{ ... on Sensor { sensorState { status } } }"
 @pytest.fixture
 def root(june_and_july, tmp_path):
     """June's last week has not come, and no month has been run."""
-    root = june_and_july.copied_to(tmp_path / "root")
+    root = june_and_july.copy(tmp_path / "root")
     (root.path / METER_FILE).unlink()
     for cadence, key in [(Cadence.WEEK, WEEK), (Cadence.MONTH, JUNE), (Cadence.MONTH, JULY)]:
         for step in catalog().of_cadence(cadence):

@@ -92,7 +92,7 @@ def test_a_scheduled_run_refreshes_too_and_the_ui_shows_each_new_revision(toy, d
 
 
 def test_a_receipt_entered_for_last_month_does_not_stop_this_month(june_and_july, tmp_path):
-    root = june_and_july.copied_to(tmp_path / "root")
+    root = june_and_july.copy(tmp_path / "root")
     assert root.poc("issue", "2019-06").status == 0
     root.write("receipts", f"received_on,kind,dic,amount_rs\n2019-06-30,bill,{PLAINS},1000\n")
     result = root.poc("run", "month", "2019-07")

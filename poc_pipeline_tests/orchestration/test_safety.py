@@ -15,8 +15,8 @@ import pytest
 from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.pipeline import sql
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.orchestration.toy_root import FIRST, SECOND, ToyRoot, hashes
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import PROJECT
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="the runs to be killed are forked")
@@ -165,7 +165,7 @@ def test_runs_at_once_on_one_week_and_on_another_with_a_query_open(toy, forker, 
     for root in (toy, clean):
         root.write(*CORRECTION)
         root.write("inputs/meters/b.csv", "2019-05-06,6")
-    with sql.connect(toy.open().store) as query:
+    with sql.connect(toy.open().store, ["totals"]) as query:
         forker.start(*({"root": str(toy.path), "week": week.key} for week in (FIRST, FIRST, SECOND)))
         during = query.execute("select mwh from totals order by week")
         assert during.fetchone() == (30,)

@@ -86,3 +86,19 @@ def test_a_table_that_was_cut_short_is_named_and_the_others_can_still_be_read(to
     assert result.status == 1
     assert table.name in result.err
     assert toy.poc("sql", "from rates").status == 0
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "show tables",
+        "describe",
+        "select table_name from information_schema.tables where table_name != 'rates'",
+        "select view_name from duckdb_views() where not internal",
+        "select name from sqlite_master",
+        "select 'tot' || 'als' as name, sum(mwh) from query_table('tot' || 'als') having sum(mwh) = 35",
+        """select 'x' as name from rates union select 'tot' || 'als' from "TOTALS" """,
+    ],
+)
+def test_a_query_reaches_a_table_however_it_names_it(toy, query):
+    assert "totals" in toy.build().poc("sql", query).out

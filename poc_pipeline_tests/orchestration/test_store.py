@@ -8,10 +8,11 @@ from poc_pipeline.errors import InputError, NotReadyError, PocError
 from poc_pipeline.pipeline import input_files
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs, RecordedInputs
-from poc_pipeline.pipeline.runner import calculate, run_step
+from poc_pipeline.pipeline.runner import calculate
 from poc_pipeline.store.manifest import Manifest, Query, sha256_of
 from poc_pipeline.store.store import DamagedStoreError
 from poc_pipeline_tests.orchestration.toy_root import FIRST, SECOND, SPAN, ToyRoot, hashes
+from poc_pipeline_tests.steps import run_step
 
 
 def run(toy, asset, period=FIRST):

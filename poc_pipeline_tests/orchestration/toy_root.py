@@ -6,8 +6,8 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.planning import in_running_order
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.store.manifest import FinalRecord
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import poc
 
 FIRST = Period(date(2019, 4, 29), Cadence.WEEK)

@@ -2,11 +2,11 @@ import pandas as pd
 import pytest
 
 from poc_pipeline.periods import Cadence, Period
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.publications.notification import render_notification
 from poc_pipeline.rates.case_comparison import beside_approved
 from poc_pipeline_tests.billing.small_root import STEPS, SmallRoot
 from poc_pipeline_tests.rates.registers import parties, table
+from poc_pipeline_tests.steps import run_step
 
 PARTIES = parties("Maharashtra,state", "Station,generator")
 # The state's figures are those of the Third Amendment's presentation, for April to June 2015.

@@ -14,11 +14,11 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.publications.reactive import render_reactive_statement
 from poc_pipeline.reactive.sources import linear_factors
 from poc_pipeline_tests.audit.roots import nodes
 from poc_pipeline_tests.scheduling.files import write
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import poc, shared
 
 WEEK = Period(date(2019, 4, 1), Cadence.WEEK)

@@ -71,10 +71,10 @@ def test_a_root_is_rebuilt_issued_and_verified(roots, rules, tmp_path):
     before = succeeds("sql", issued, "--data", root)
     refused = poc("issue", third, "--data", root)
     assert refused.status == 1 and "has changed" in refused.err
-    if rules != "2020":
-        # A week is rebuilt alike under all the rules, so one root is enough to take each through Dagster.
-        opened = DataRoot.open(root)
-        run_steps(opened, opened.periods(Cadence.WEEK), ["stale"], leave_out=["scheduling_losses"])
+    # Weeks are rebuilt alike, so the last is enough to take through Dagster.
+    opened = DataRoot.open(root)
+    waiting_for_quarters = ["scheduling_losses"] if rules != "2020" else []
+    run_steps(opened, opened.periods(Cadence.WEEK)[:-1], ["stale"], waiting_for_quarters)
     succeeds("rebuild", "--data", root)
     succeeds("issue", third, "--data", root)
     assert succeeds("sql", issued, "--data", root) == before
@@ -104,6 +104,8 @@ def assert_days_are_billed_for_twelfths(root):
     assert pending["inputs"].str.contains("costs.by_days, false → true").all()
 
     histories.write_inputs(root, "2020", 5)
+    opened = DataRoot.open(root)
+    run_steps(opened, [*opened.periods(Cadence.WEEK), *opened.periods(Cadence.MONTH)[:-1]])
     succeeds("rebuild", "--missing", "--data", root)
     query = "FROM bill_lines WHERE month = '2024-01-01' AND component = 'correction'"
     billed_paise = poc("sql", query, "--data", root).table()["amount_paise"].sum()

@@ -11,12 +11,12 @@ from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.step import step
 from poc_pipeline.pipeline.steps import schedules, short_term
 from poc_pipeline.pipeline.steps.common import PARTIES
 from poc_pipeline.publications.drawal_schedules import render_drawal_schedules
 from poc_pipeline_tests.scheduling.files import AREAS, HEADER, write
+from poc_pipeline_tests.steps import run_step
 
 DAY = Period(date(2019, 4, 2), Cadence.DAY)
 REQUESTS = f"""{HEADER},date,block,seller,contract

@@ -8,11 +8,10 @@ import pandas as pd
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
-from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.sql import connect
 from poc_pipeline_tests.statements.samples import month
+from poc_pipeline_tests.steps import refresh
 from poc_pipeline_tests.support import PROJECT
 
 GUIDE = (PROJECT / "docs/guides/state.md").read_text(encoding="utf-8")
@@ -49,15 +48,11 @@ def deviation_paise(rows, drawers=("Delhi",)):
 def run(path):
     """Whatever is missing or stale, without Dagster. Returns the warnings."""
     root = DataRoot.open(path)
-    warnings = []
-    for period in [*root.periods(Cadence.WEEK), *root.periods(Cadence.MONTH)]:
-        for step in catalog().of_cadence(period.cadence):
-            if LiveInputs(root, catalog()).standing(step, period).state in ("missing", "stale"):
-                checks = run_step(root, step, period).manifest.checks
-                warnings += [check.message for check in checks if not check.passed]
-    return warnings
+    periods = [*root.periods(Cadence.WEEK), *root.periods(Cadence.MONTH)]
+    work = [(step, period) for period in periods for step in catalog().of_cadence(period.cadence)]
+    return [check.message for made in refresh(root, work) for check in made.checks if not check.passed]
 
 
 def table(path, name) -> pd.DataFrame:
-    with connect(DataRoot.open(path).store) as database:
+    with connect(DataRoot.open(path).store, [name]) as database:
         return database.sql(f"FROM {name}").df()

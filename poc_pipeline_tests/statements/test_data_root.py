@@ -8,10 +8,10 @@ import pytest
 
 from poc_pipeline.demo.statement import STATEMENT_FILE, write_statement
 from poc_pipeline.errors import InputError, NotReadyError
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline_tests.billing.small_root import STEPS, SmallRoot
 from poc_pipeline_tests.statements.payer import GUIDE, deviation_paise, fill_in, published, run, table
 from poc_pipeline_tests.statements.samples import AMOUNTS, write_csv, write_workbook
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import poc
 
 APRIL = published("2025-04")

@@ -6,7 +6,7 @@ from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import PROJECT, poc
 
 SAVED = PROJECT / "poc_pipeline_tests/meters/saved_tables"

@@ -17,7 +17,7 @@ from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.revision import Revision
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import calculate, publish, run_step
+from poc_pipeline.pipeline.runner import calculate, publish
 from poc_pipeline.pipeline.step import Change, Need, step
 from poc_pipeline.rules.book import RuleBook
 from poc_pipeline.rules.parameters import Parameter, changed_rules, rule_sets, timeline_of
@@ -27,6 +27,7 @@ from poc_pipeline.store.write_once import write_once
 from poc_pipeline.working.table import working_frame, working_table
 from poc_pipeline.working.terms import Term
 from poc_pipeline_tests.releases.frozen import unpacked
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import poc
 
 APRIL, MAY, JUNE = MONTHS = [Period(date(2019, month, 1), Cadence.MONTH) for month in (4, 5, 6)]

@@ -12,9 +12,9 @@ from poc_pipeline.periods import Cadence
 from poc_pipeline.pipeline.catalog import catalog
 from poc_pipeline.pipeline.inputs import LiveInputs
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.pipeline.runner import run_step
 from poc_pipeline.pipeline.status import survey
 from poc_pipeline_tests.releases import histories
+from poc_pipeline_tests.steps import run_step
 from poc_pipeline_tests.support import poc
 
 ROUNDS = int(os.environ.get("POC_EDIT_ROUNDS", "2"))

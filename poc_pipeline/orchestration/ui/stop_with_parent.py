@@ -10,6 +10,7 @@ import threading
 import time
 from importlib.metadata import entry_points
 
+from poc_pipeline.collector import collect_less_often
 from poc_pipeline.orchestration.processes import SECONDS_TO_STOP, descendants_of, stop_all
 
 
@@ -53,5 +54,6 @@ def _run(command: str) -> None:
 
 
 if __name__ == "__main__":
+    collect_less_often()
     del sys.argv[0]
     _run(sys.argv[0])

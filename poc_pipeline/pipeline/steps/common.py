@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import lru_cache
 
 import pandas as pd
 
@@ -19,13 +20,14 @@ from poc_pipeline.registers.assets import (
 from poc_pipeline.registers.dated import standings
 from poc_pipeline.registers.names import Names
 from poc_pipeline.registers.parties import DICS, SIDES, ZONES, Parties
+from poc_pipeline.sources import Source
 from poc_pipeline.store.schema import Field, Type
 from poc_pipeline.working.table import working_name
 
 PARTIES = (DICS, ZONES)
 COSTS = (ASSETS, YTC_REVISIONS, LICENSEES)
 
-_MOST_PARTIES_KEPT = 16
+_MOST_PARTIES_KEPT = 64
 _parties: dict[Hashable, Parties] = {}
 
 DIC = Field("dic", Type.TEXT, "The customer.")
@@ -63,8 +65,12 @@ def read_parties(build: Build, period: Period | None = None) -> Parties:
 
 def listed_parties(build: Build, period: Period | None = None) -> Parties:
     """For a step that can do with none."""
-    period = period or build.period
-    sources = [build.register_file(register, required=False) for register in PARTIES]
+    sources = tuple(build.register_file(register, required=False) for register in PARTIES)
+    return _parties_of(sources, period or build.period)
+
+
+@lru_cache(_MOST_PARTIES_KEPT)
+def _parties_of(sources: tuple[Source | None, ...], period: Period) -> Parties:
     dics, zones = map(parsed_register, sources, PARTIES)
     # Parties change only on a few dates, so most periods can share theirs.
     key = (*sources, standings(dics, period).tobytes(), standings(zones, period).tobytes())
@@ -81,11 +87,11 @@ OPERATIONAL_LTA = Change("rule", "Only the operational part of an LTA counts, af
 
 def read_licensees(build: Build) -> Names:
     """Those that have had other names. `renamed` leaves the rest as they are."""
-    return licensee_names(build.register(LICENSEES, required=False))
+    return build.checked(LICENSEES, licensee_names, required=False)
 
 
 def read_assets(build: Build, parties: Parties) -> pd.DataFrame:
-    return checked_assets(build.register(ASSETS), parties, read_licensees(build))
+    return build.checked(ASSETS, checked_assets, parties, read_licensees(build))
 
 
 def gained_working(step: str, *other_tables: str) -> Change:

@@ -168,10 +168,9 @@ def _with_dics(build: Build, requests: pd.DataFrame) -> pd.DataFrame:
         by_area = requests[area].map({name: names.get(name) or "" for name in requests[area].unique()})
         requests = requests.assign(**{party: named.where(named != "", by_area)})
     if (requests["contract"] != "").any():
-        contracts = checked_contracts(build.register(CONTRACTS, required=False), parties)
-        refuse_wrong_references(
-            requests, contracts, checked_short_term(build.register(SHORT_TERM, required=False), parties)
-        )
+        contracts = build.checked(CONTRACTS, checked_contracts, parties, required=False)
+        approvals = build.checked(SHORT_TERM, checked_short_term, parties, required=False)
+        refuse_wrong_references(requests, contracts, approvals)
     nameless = sorted(requests.loc[(requests["seller"] == "") & (requests["buyer"] == ""), "id"].unique())
     problem = f"No DIC is billed for {listing(nameless)}. Give each a seller or a buyer."
     build.check("requests_have_a_dic", not nameless, problem if nameless else "Every request has a DIC.")

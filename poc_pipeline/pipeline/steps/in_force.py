@@ -21,8 +21,8 @@ def contracts_in_force(build: Build) -> pd.DataFrame:
 
 def read_contracts(build: Build, period: Period | None = None) -> pd.DataFrame:
     """All of them, or those of a period. A day's schedule can do without the register."""
-    register = build.register(CONTRACTS, required=build.period.cadence is not Cadence.DAY)
-    contracts = checked_contracts(register, read_parties(build))
+    is_required = build.period.cadence is not Cadence.DAY
+    contracts = build.checked(CONTRACTS, checked_contracts, read_parties(build), required=is_required)
     if period:
         has_begun = contracts["start"] < pd.Timestamp(period.stop)
         has_ended = contracts["end"] < pd.Timestamp(period.start)
@@ -35,14 +35,14 @@ def read_contracts(build: Build, period: Period | None = None) -> pd.DataFrame:
 @excerpt
 def approvals_in_force(build: Build) -> pd.DataFrame:
     """Approved short-term access with any block in the period."""
-    approvals = checked_short_term(build.register(SHORT_TERM, required=False), read_parties(build))
+    approvals = build.checked(SHORT_TERM, checked_short_term, read_parties(build), required=False)
     is_own = (approvals["start"] < build.period.stop_time) & (approvals["end"] > build.period.start_time)
     return approvals[is_own].reset_index(drop=True)
 
 
 def read_receipts(build: Build) -> pd.DataFrame:
     """All of them."""
-    return checked_receipts(build.register(RECEIPTS, required=False), read_parties(build), build.start)
+    return build.checked(RECEIPTS, checked_receipts, read_parties(build), build.start, required=False)
 
 
 @excerpt
