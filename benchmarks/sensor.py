@@ -19,7 +19,6 @@ import dagster as dg
 import numpy as np
 
 from benchmarks.timing import call, report
-from poc_pipeline.collector import collect_less_often
 from poc_pipeline.meters.raw.weekly_writer import weekly_text
 from poc_pipeline.orchestration.home import open_instance
 from poc_pipeline.orchestration.sensors.meter_files import meter_files_sensor
@@ -29,6 +28,7 @@ from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import InputFile, Lookup, Manifest, Query, Run, sha256_of
+from poc_pipeline.tuning import tune_process
 
 FILES_A_WEEK = 1_000
 START = date(2015, 1, 5)
@@ -84,7 +84,7 @@ class Ticker:
 
 
 def main(years):
-    collect_less_often()
+    tune_process()
     with tempfile.TemporaryDirectory() as folder:
         root, steps = write_root(Path(folder), years), steps_that_parse_alike_files_once()
         print(f"{years * 52 * FILES_A_WEEK:,} files")

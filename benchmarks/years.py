@@ -19,7 +19,6 @@ FIRST_MONTH = date(2015, 1, 1)
 
 def grow(path, month_count):
     """Adds months to a root until it has this many."""
-    from poc_pipeline.collector import collect_less_often
     from poc_pipeline.periods import Cadence
     from poc_pipeline.pipeline import finality
     from poc_pipeline.pipeline.catalog import catalog
@@ -27,9 +26,10 @@ def grow(path, month_count):
     from poc_pipeline.pipeline.planning import in_running_order
     from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.runner import calculate, publish
+    from poc_pipeline.tuning import tune_process
     from poc_pipeline_tests.releases import histories
 
-    collect_less_often()
+    tune_process()
     histories.FIRST_MONTHS[RULES] = FIRST_MONTH
     histories.write_inputs(path, RULES, month_count)
     (path / "poc.toml").write_text(f'rules = "{RULES}"\n' + (path / "poc.toml").read_text())
@@ -50,13 +50,13 @@ def grow(path, month_count):
 def ticks(path, label):
     """`stale_drafts` judges every result after any change. All the sensors idle in the same way."""
     from benchmarks.sensor import Ticker
-    from poc_pipeline.collector import collect_less_often
     from poc_pipeline.orchestration.home import open_instance
     from poc_pipeline.orchestration.sensors.stale_drafts import stale_drafts_sensor
     from poc_pipeline.pipeline.catalog import catalog
     from poc_pipeline.pipeline.root import DataRoot
+    from poc_pipeline.tuning import tune_process
 
-    collect_less_often()
+    tune_process()
     root = DataRoot.open(path)
     with open_instance(root) as instance:
         tick = Ticker(stale_drafts_sensor(root, catalog()), instance)

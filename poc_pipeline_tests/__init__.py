@@ -1,0 +1,3 @@
+from poc_pipeline.tuning import tune_process
+
+tune_process()

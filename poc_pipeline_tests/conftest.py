@@ -6,10 +6,8 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
-from poc_pipeline.collector import collect_less_often
 from poc_pipeline_tests.demo.built import built_demo, copy_root
 
-collect_less_often()
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )

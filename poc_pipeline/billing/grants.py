@@ -62,6 +62,8 @@ def paid_for_grants(daily_mw: pd.DataFrame | None) -> Iterator[Grant]:
 
 def deal_grants(deals: pd.DataFrame, party: str, month: Period) -> Iterator[Grant]:
     """`deals` has a row for each short-term deal and block."""
+    if deals.empty:
+        return
     deals = deals.assign(block=(deals["block_start"] - month.start_time) // BLOCK)
     deals = deals[(deals[party] != "") & deals["block"].between(0, month.block_count - 1)]
     deals = deals.assign(day=(deals["block"] // BLOCKS_PER_DAY).where(deals["source_row"].isna(), -1))

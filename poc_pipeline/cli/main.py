@@ -12,9 +12,9 @@ import typer
 
 from poc_pipeline.cli import commands
 from poc_pipeline.cli.terminal import note, showing_warnings, use_utf8
-from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.originals import guarding_originals
+from poc_pipeline.tuning import tune_process
 
 
 def _print_version(is_asked: bool) -> None:
@@ -52,7 +52,7 @@ def _command() -> Callable[..., object]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    collect_less_often()
+    tune_process()
     use_utf8()
     try:
         with guarding_originals(), showing_warnings():

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from poc_pipeline.collector import collect_less_often
 from poc_pipeline.errors import PocError
 from poc_pipeline.orchestration.parallel import RunTask, TaskQueue
 from poc_pipeline.orchestration.policy import Policy
@@ -19,6 +18,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.planning import Task, waiting_lists
 from poc_pipeline.pipeline.root import DataRoot
+from poc_pipeline.tuning import tune_process
 
 _POLICY = Policy(keep_fresh=True)
 
@@ -93,7 +93,7 @@ def _serve(root: DataRoot) -> None:
 
 
 if __name__ == "__main__":
-    collect_less_often()
+    tune_process()
     # The first process has gone, or meets the same trouble and reports it.
     with suppress(EOFError, OSError, PocError):
         _serve(DataRoot.open(sys.argv[1]))

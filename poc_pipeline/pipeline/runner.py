@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
-from poc_pipeline.collector import return_free_memory
 from poc_pipeline.errors import InputError
 from poc_pipeline.periods import Period
 from poc_pipeline.pipeline.build import Build, Inputs, Progress, Reads, unwatched
@@ -20,6 +19,7 @@ from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.store.manifest import Lookup, Manifest, Run, StoredTable, sha256_of
 from poc_pipeline.store.schema import Table
 from poc_pipeline.store.store import Store
+from poc_pipeline.tuning import return_free_memory
 
 
 @dataclass(frozen=True)

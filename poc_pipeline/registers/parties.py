@@ -146,13 +146,15 @@ class Parties:
 
     def exempt(self, dics: pd.Series, days: np.ndarray) -> np.ndarray:
         """For each of these DICs and days, whether it is exempt. A blank name is not."""
-        rows = self.dics.reindex(dics)
-        has_exemption = rows["exempt_from"].notna().to_numpy()
-        return in_force(rows["exempt_from"], rows["exempt_until"], days) & has_exemption[:, None]
+        return (days >= self._dates("exempt_from", dics)) & ~(days > self._dates("exempt_until", dics))
 
     def not_commissioned(self, dics: pd.Series, days: np.ndarray) -> np.ndarray:
         """For each of these DICs and days, whether its commissioning is still to come."""
-        return days < self.dics["commissioned_on"].reindex(dics).to_numpy("datetime64[D]")[:, None]
+        return days < self._dates("commissioned_on", dics)
+
+    def _dates(self, column: str, dics: pd.Series) -> np.ndarray:
+        """A row for each of these DICs. A blank date is neither before nor after any day."""
+        return self.dics[column].reindex(dics).to_numpy("datetime64[D]")[:, None]
 
 
 def days_between(first_day: date, stop: date) -> np.ndarray:

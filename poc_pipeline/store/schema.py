@@ -30,8 +30,9 @@ class Type(StrEnum):
     TIME = "time"
 
 
+_TEXT = pd.api.types.pandas_dtype("str")
 _DTYPES: dict[Type, tuple[Any, pa.DataType]] = {
-    Type.TEXT: ("str", pa.string()),
+    Type.TEXT: (_TEXT, pa.string()),
     Type.LABEL: ("category", pa.dictionary(pa.int32(), pa.string())),
     Type.NUMBER: ("float64", pa.float64()),
     Type.INTEGER: ("int64", pa.int64()),
@@ -112,10 +113,19 @@ class Table:
                 checks.append(pandera.Check.le(field.maximum))
             if field.choices:
                 checks.append(pandera.Check.isin(list(field.choices)))
+            for check in checks:
+                # Looking for blanks again at each check takes as long as the checks do.
+                check.ignore_na = field.nullable
             return pandera.Column(checks=checks, nullable=field.nullable, description=field.description)
 
         columns = {field.name: column(field) for field in self.fields}
-        return pandera.DataFrameSchema(columns, unique=list(self.key) or None, strict=True, name=self.name)
+        # A column that may be blank, or whose type cannot be, needs no look unless it has a check.
+        checked = {
+            field.name: columns[field.name]
+            for field in self.fields
+            if columns[field.name].checks or not (field.nullable or field.type in (Type.INTEGER, Type.FLAG))
+        }
+        return pandera.DataFrameSchema(checked, unique=list(self.key) or None, name=self.name)
 
     def typed(self, frame: pd.DataFrame, **constants: np.datetime64) -> pd.DataFrame:
         """This table's columns of a frame, in their types. `constants` are columns with one value."""
@@ -184,14 +194,17 @@ class Table:
             stored = file.read(names, use_threads=is_large)
         else:
             stored = pq.read_table(pa.BufferReader(data), columns=names, filters=filters)
-        frame = stored.to_pandas(date_as_object=False, use_threads=is_large)
+        for place, column in enumerate(stored.schema):
+            if column.type == pa.date32():
+                stored = stored.set_column(place, column.name, stored[place].cast(pa.timestamp("s")))
+        frame = stored.to_pandas(use_threads=is_large)
         wanted = {field.name: field.dtype for field in self.fields}
         recast = {
             name: frame[name].astype(wanted[name])
             for name, has in frame.dtypes.items()
             if has != wanted[name]
         }
-        return frame.assign(**recast)
+        return frame.assign(**recast) if recast else frame
 
     def _with_defaults(self, stored: pa.Table) -> pa.Table:
         for field in self.fields:
@@ -243,7 +256,7 @@ def _arrow_array(values: pd.Series, arrow_type: pa.DataType) -> pa.Array:
     """Each table starts with its period, and casting that date row by row is the slowest of all."""
     if arrow_type == pa.date32() and ((moments := values.to_numpy()) == moments[0]).all():
         return pa.repeat(pa.scalar(moments[0].item().date(), arrow_type), len(values))
-    array = pa.array(values.array if values.dtype == "str" else values, from_pandas=True)
+    array = pa.array(values.array if arrow_type == pa.string() else values, from_pandas=True)
     return array if array.type == arrow_type else array.cast(arrow_type)
 
 

@@ -21,5 +21,6 @@ def refuse_reversed(frame: pd.DataFrame, first: str, last: str) -> None:
 
 
 def refuse_blank(frame: pd.DataFrame, column: str, where: pd.Series, why: str) -> None:
-    blank = frame[column].isna() | (frame[column] == "")
-    refuse_rows(frame, blank & where, lambda row: f"{column} is blank, and {why}. Fill it in.")
+    if where.any():
+        blank = frame[column].isna() | (frame[column] == "")
+        refuse_rows(frame, blank & where, lambda row: f"{column} is blank, and {why}. Fill it in.")

@@ -34,15 +34,14 @@ def contract(cells, kind="lta"):
     ],
 )
 def test_only_operational_mw_are_billed_and_those_of_a_late_unit_to_its_station(cells, billable, late):
-    access = Access(contract(cells), DICS, [APRIL])
+    contracts = contract(cells)
+    access = Access(contracts, DICS, [APRIL])
     assert access.held[["billable_mw", "late_mw"]].to_numpy().tolist() == [[billable, late]]
     # Under the 2011 rules too, though 100 MW are approved, nobody pays a slab rate on the rest.
     approved = table("dic,approved_mw,term", ("Hill", 100.0, ""))
     at_slabs = billable_mw(access, approved, "approved").query("component == 'poc'")
     assert at_slabs["mw"].sum() == billable
-    days = (
-        contract_blocks(contract(cells), DICS, day)["mw"].mean() for day in APRIL.overlapping(Cadence.DAY)
-    )
+    days = (contract_blocks(contracts, DICS, day)["mw"].mean() for day in APRIL.overlapping(Cadence.DAY))
     assert np.mean(list(days)) == billable
 
 

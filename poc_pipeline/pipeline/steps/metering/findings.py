@@ -139,10 +139,11 @@ def meter_findings(build: Build) -> Frames:
     )
     if build.parameter("metering.missing_as_zero"):
         findings["stops_week"] &= findings.cause == Cause.CONFLICTING_DUPLICATE
+    rows = list(findings.itertuples())
     for check, causes in _CAUSES_OF.items():
-        found = findings[findings.cause.isin(causes)]
-        named = [f"{row.location or row.meter or row.detail} ({row.cause})" for row in found.itertuples()]
-        build.check(check.name, found.empty, f"{listing(named, most=8) or 'Nothing was found'}.")
+        found = (row for row in rows if row.cause in causes)
+        named = [f"{row.location or row.meter or row.detail} ({row.cause})" for row in found]
+        build.check(check.name, not named, f"{listing(named, most=8) or 'Nothing was found'}.")
     build.note(f"{len(findings):,} findings, of which {findings.stops_week.sum():,} stop the week.")
     build.note(f"{len(metering.pairs):,} pairs and {len(buses):,} buses are listed for comparison.")
     build.note(f"Earlier weeks compared: {len(history.weeks)}.")

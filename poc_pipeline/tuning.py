@@ -1,7 +1,8 @@
-"""Tunes the garbage collector and the use of memory, for a process that is ours."""
+"""Tunes the use of memory and of threads, for a process that is ours."""
 
 import atexit
 import gc
+import os
 from functools import cache
 
 _NEW_OBJECTS_BETWEEN_PASSES = 50_000
@@ -9,8 +10,11 @@ _PASSES_BETWEEN_DEEPER_ONES = 100
 
 
 @cache
-def collect_less_often() -> None:
-    """Importing pandas, numba and Dagster makes a million objects that Python would walk again and again."""
+def tune_process() -> None:
+    """Call it before NumPy is imported."""
+    # Our own work goes side by side, and the linear algebra's idle threads would spin on its cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing pandas, numba and Dagster makes a million objects that Python would walk again and again.
     gc.set_threshold(_NEW_OBJECTS_BETWEEN_PASSES, _PASSES_BETWEEN_DEEPER_ONES)
     atexit.register(gc.freeze)
 
