@@ -19,8 +19,9 @@ from poc_pipeline.pipeline.version import code_version
 from poc_pipeline.sources import Source, is_clutter
 from poc_pipeline.store.manifest import InputFile, Query, sha256_of
 
-# A file could change again within its clock's tick and keep its stamp, so fresh ones are not remembered.
+# A file could change again within its clock's tick and keep its stamp, so a fresh one's is not trusted.
 SETTLED_NS = 2 * 10**9
+_NO_STAMP = ""
 _EVERY_DAY = f"{date.min} {date.max}"
 
 
@@ -160,11 +161,14 @@ class _Folder:
         path = Path(self._prefix + name)
         status = path.stat()
         source = Source.read(path, f"{self._path}/{name}")
-        facts = _Facts(stamp_of(status), source.sha256, _days_covered(source, dated) if dated else None)
-        self._checked[name] = facts
-        if is_settled(status):
-            self._remembered[name] = facts
-            self._has_learnt = True
+        before = self._remembered.get(name)
+        # A file that was only copied or touched need not be parsed again.
+        days = before.days if before and before.sha256 == source.sha256 else None
+        if dated and days is None:
+            days = _days_covered(source, dated)
+        facts = _Facts(stamp_of(status) if is_settled(status) else _NO_STAMP, source.sha256, days)
+        self._checked[name] = self._remembered[name] = facts
+        self._has_learnt |= facts != before
         return facts
 
     def save(self) -> None:

@@ -40,10 +40,12 @@ def zone_charges(charges: pd.DataFrame, mw: pd.DataFrame, parties: Parties) -> p
 
 def _taker(payer: tuple[str, str], with_mw: set[tuple[str, str]], parties: Parties) -> tuple[str, str]:
     """Itself; else its other side, as for a state's own generation; else the zone named, or its state's."""
+    if payer in with_mw:
+        return payer
     zone = payer[0]
     states = parties.dics.loc[parties.dics["zone"] == zone, "state"]
     zones = [zone, parties.zones.at[zone, "billed_with"], *parties.dics.loc[states, "zone"]]
-    candidates = [payer, *((other, side) for other in zones for side in (WITHDRAWAL, INJECTION))]
+    candidates = [(other, side) for other in zones for side in (WITHDRAWAL, INJECTION)]
     return next((candidate for candidate in candidates if candidate in with_mw), ("", ""))
 
 

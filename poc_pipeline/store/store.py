@@ -115,9 +115,10 @@ class Store:
 
     def draft_revision(self, asset: str, period: date) -> str | None:
         path = self.pointer_path(asset, period)
-        if not path.exists():
+        try:
+            pointer = re.fullmatch(rb"([0-9a-f]{64})\n", path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
             return None
-        pointer = re.fullmatch(rb"([0-9a-f]{64})\n", path.read_bytes())
         if not pointer or not self.manifest_path(asset, period, pointer[1].decode()).exists():
             named = f" ({self.manifest_path(asset, period, pointer[1].decode())})" if pointer else ""
             raise DamagedStoreError(path, f"it points to no manifest{named}")

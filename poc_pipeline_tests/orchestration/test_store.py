@@ -7,6 +7,7 @@ import pytest
 from poc_pipeline.errors import InputError, NotReadyError, PocError
 from poc_pipeline.pipeline import input_files
 from poc_pipeline.pipeline.catalog import catalog
+from poc_pipeline.pipeline.declaration import DatedFolder
 from poc_pipeline.pipeline.inputs import LiveInputs, RecordedInputs
 from poc_pipeline.pipeline.runner import calculate
 from poc_pipeline.store.manifest import Manifest, Query, sha256_of
@@ -96,3 +97,18 @@ def test_a_newer_store_is_refused(toy):
     toy.write("store/format.json", '{"format_version": 99}')
     with pytest.raises(PocError, match="Upgrade"):
         toy.open()
+
+
+def test_a_file_is_parsed_again_only_if_its_content_has_changed(toy):
+    parsed = []
+    folder = DatedFolder("meters", lambda source: parsed.append(source.name) or (FIRST.start, FIRST.start))
+
+    def look():
+        query = Query(kind="dated", path="meters", first_day=FIRST.start, last_day=FIRST.start)
+        return input_files.InputFiles(toy.path).answer(query, folder)
+
+    first = look()
+    (toy.path / "inputs/meters/a.csv").touch()
+    assert look() == first and len(parsed) == 2
+    toy.write("inputs/meters/b.csv", "2019-05-06,6\n")
+    assert look() != first and parsed[2:] == ["inputs/meters/b.csv"]
