@@ -19,6 +19,17 @@ def tune_process() -> None:
     atexit.register(gc.freeze)
 
 
+def tune_pandas() -> None:
+    """Text, and so every column's name, is kept in Python's strings unless the code asks for Arrow's.
+
+    Most of our tables are small, and there each call into Arrow costs more than the work. No result depends
+    on this, since the Python API leaves its caller's pandas as it is.
+    """
+    import pandas as pd
+
+    pd.set_option("mode.string_storage", "python")
+
+
 def return_free_memory() -> None:
     """NumPy and Arrow each keep what they have freed, and neither can use the other's."""
     import pyarrow as pa

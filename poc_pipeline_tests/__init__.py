@@ -1,3 +1,4 @@
-from poc_pipeline.tuning import tune_process
+from poc_pipeline.tuning import tune_pandas, tune_process
 
 tune_process()
+tune_pandas()

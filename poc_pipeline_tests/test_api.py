@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import poc_pipeline
+from poc_pipeline.tabular.cells import ARROW_STR
 from poc_pipeline_tests.support import matpower_case, poc
 
 
@@ -19,7 +20,7 @@ def test_importing_the_package_or_asking_for_help_loads_nothing_heavy():
 def test_study_gives_what_the_command_writes(tmp_path):
     assert poc("study", matpower_case("case14"), "--out", tmp_path).status == 0
     nodes = poc_pipeline.study(matpower_case("case14"))
-    written = pd.read_csv(tmp_path / "nodes.csv", dtype={"bus": "str"})
+    written = pd.read_csv(tmp_path / "nodes.csv", dtype={"bus": ARROW_STR})
     pd.testing.assert_frame_equal(nodes, written[nodes.columns])
 
 

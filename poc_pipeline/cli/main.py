@@ -14,7 +14,7 @@ from poc_pipeline.cli import commands
 from poc_pipeline.cli.terminal import note, showing_warnings, use_utf8
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.originals import guarding_originals
-from poc_pipeline.tuning import tune_process
+from poc_pipeline.tuning import tune_pandas, tune_process
 
 
 def _print_version(is_asked: bool) -> None:
@@ -39,7 +39,9 @@ def build_app() -> typer.Typer:
             bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
         ] = False,
     ) -> None:
-        pass
+        # Help does not wait for pandas.
+        if "--help" not in sys.argv:
+            tune_pandas()
 
     for module in pkgutil.iter_modules(commands.__path__):
         app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)

@@ -11,7 +11,8 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from poc_pipeline.errors import PocError, listing
-from poc_pipeline.network.texts import TEXT, repeated_text, rows_among, whole_number_texts
+from poc_pipeline.network.texts import repeated_text, rows_among, whole_number_texts
+from poc_pipeline.tabular.cells import ARROW_STR
 
 
 class Column(NamedTuple):
@@ -115,7 +116,7 @@ def conform(table: str, frame: pd.DataFrame, **more: object) -> pd.DataFrame:
 
 def _filled(given: ExtensionArray, column: Column) -> ExtensionArray | np.ndarray:
     if column.dtype == "str":
-        texts = given.copy() if given.dtype == TEXT else pd.array(given, dtype=TEXT)
+        texts = given.copy() if given.dtype == ARROW_STR else pd.array(given, dtype=ARROW_STR)
         return texts.fillna(column.default) if column.default is not None and texts.isna().any() else texts
     numbers = np.asarray(given, dtype=float)
     return np.where(np.isnan(numbers), nan if column.default is None else column.default, numbers)

@@ -5,11 +5,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-TEXT = pd.api.types.pandas_dtype("str")
+from poc_pipeline.tabular.cells import ARROW_STR
 
 
 def _arrow(names: pd.Series | pd.Index) -> pa.Array:
-    return pa.array(names.array if names.dtype == TEXT else names.astype(TEXT).array)
+    return pa.array(names.array if names.dtype == ARROW_STR else names.astype(ARROW_STR).array)
 
 
 def rows_among(names: pd.Series | pd.Index, known: pd.Series | pd.Index) -> np.ndarray:
@@ -24,9 +24,9 @@ def among(names: pd.Series | pd.Index, known: pd.Series | pd.Index) -> np.ndarra
 
 def whole_number_texts(numbers: pd.Series) -> pd.Series:
     return pd.Series(
-        pd.array(pa.array(numbers.to_numpy(np.int64)).cast(pa.large_string()), TEXT), numbers.index
+        pd.array(pa.array(numbers.to_numpy(np.int64)).cast(pa.large_string()), ARROW_STR), numbers.index
     )
 
 
 def repeated_text(text: str | None, count: int) -> pd.api.extensions.ExtensionArray:
-    return pd.array(pa.repeat(pa.scalar(text, pa.large_string()), count), TEXT)
+    return pd.array(pa.repeat(pa.scalar(text, pa.large_string()), count), ARROW_STR)

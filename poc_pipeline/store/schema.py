@@ -30,9 +30,8 @@ class Type(StrEnum):
     TIME = "time"
 
 
-_TEXT = pd.api.types.pandas_dtype("str")
 _DTYPES: dict[Type, tuple[Any, pa.DataType]] = {
-    Type.TEXT: (_TEXT, pa.string()),
+    Type.TEXT: ("str", pa.string()),
     Type.LABEL: ("category", pa.dictionary(pa.int32(), pa.string())),
     Type.NUMBER: ("float64", pa.float64()),
     Type.INTEGER: ("int64", pa.int64()),

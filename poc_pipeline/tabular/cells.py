@@ -16,6 +16,9 @@ from poc_pipeline.tabular.marks import FAULT_PATTERN, fault_problem
 from poc_pipeline.tabular.rows import quoted
 from poc_pipeline.tabular.sheet import TEXT, as_mask, trimmed
 
+# pandas' `str`, held by Arrow whatever pandas' options say. It is quicker in long columns, and its rules of
+# letter case and its patterns differ a little from Python's, so names that users typed are compared in it.
+ARROW_STR = pd.StringDtype("pyarrow", na_value=np.nan)
 BLANK_WORDS = ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n")
 _LONGEST_VALUE = 100
 _DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
@@ -143,7 +146,7 @@ def parse_text(cells: Cells) -> pd.Series:
     texts, codes = cells.distinct()
     texts = pc.replace_substring_regex(texts, r"[\s\p{Zs}]+", " ")
     texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1")
-    return pd.Series(pc.utf8_normalize(texts, "NFC").take(codes), dtype="str")
+    return pd.Series(pc.utf8_normalize(texts, "NFC").take(codes), dtype=ARROW_STR)
 
 
 def parse_flags(cells: Cells) -> pd.Series:

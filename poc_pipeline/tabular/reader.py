@@ -28,7 +28,7 @@ from poc_pipeline.tabular.units import RUPEE_SCALES, names_a_unit, unit_words
 _NUMBER_PARSERS = {Kind.NUMBER: parse_numbers, Kind.INTEGER: parse_integers, Kind.PAISE: parse_paise}
 _UNITS_OF_AMOUNTS = ("mw", "pct", "rs")
 _OTHER_PARSERS = {
-    Kind.TEXT: parse_text,
+    Kind.TEXT: lambda cells: pd.Series(parse_text(cells).to_numpy(), dtype="str"),
     Kind.DATE: parse_dates,
     Kind.MONTH: parse_months,
     Kind.TIME: parse_times,
@@ -127,7 +127,7 @@ def _frame(grid: Grid, register: Register, places: dict[str, Placed], faults: Fa
                     columns[column.frame_name] = values
         elif not (faults.found and column.name in register.key):
             columns[column.frame_name] = _value_of_a_blank(column).repeat(len(grid))
-    columns["source_file"] = pd.Series(pa.repeat(pa.scalar(grid.file, TEXT), len(grid)), dtype="str")
+    columns["source_file"] = pd.array([grid.file], dtype="str").repeat(len(grid))
     columns["source_row"] = pd.Series(grid.row_numbers, dtype="int64")
     return pd.DataFrame(columns, copy=False)
 

@@ -133,7 +133,7 @@ def test_studies_run_in_threads_and_after_a_fork():
 def test_each_stage_starts_from_stored_tables(tmp_path):
     def stored(table):
         table.to_parquet(tmp_path / "table.parquet", index=False)
-        return pd.read_parquet(tmp_path / "table.parquet")
+        return pd.read_parquet(tmp_path / "table.parquet").astype(table.dtypes)
 
     solution, trace, nodes = staged = stages(solve_load_flow(two_islands_and_a_link()))
     again = (

@@ -67,7 +67,7 @@ def random_network(pypsa, random):
     add(
         "Transformer", 1, bus0="H4", bus1="L2", type="160 MVA 380/110 kV", tap_position=random.integers(-4, 5)
     )
-    control = ["Slack", *random.choice(["PV", "PQ"], 2)]
+    control = ["Slack", *random.choice(["PV", "PQ"], 2).tolist()]
     add("Generator", 3, bus=random.permutation(HIGH)[:3], control=control, p_set=between(0, 90, (4, 3)))
     add("StorageUnit", 2, bus=anywhere(2), p_set=between(-30, 30, (4, 2)), q_set=between(-5, 5, 2))
     add("Store", 1, bus=anywhere(1), p_set=between(-20, 20))

@@ -10,8 +10,9 @@ from poc_pipeline.network.assemble import assemble, refuse_rows
 from poc_pipeline.network.case import Case, number_circuits
 from poc_pipeline.network.matpower.script import TABLE_COLUMNS, Script
 from poc_pipeline.network.notes import warning
-from poc_pipeline.network.texts import TEXT, among, rows_among, whole_number_texts
+from poc_pipeline.network.texts import among, rows_among, whole_number_texts
 from poc_pipeline.sources import Source
+from poc_pipeline.tabular.cells import ARROW_STR
 
 BUS_KINDS = {1: "pq", 2: "pv", 3: "reference", 4: "pq"}
 _ISOLATED = 4
@@ -138,7 +139,7 @@ def _branches(branch: pd.DataFrame) -> pd.DataFrame:
     return branches.assign(
         # Counted before the idle ones go, so that an outage does not renumber the rest.
         circuit=number_circuits(branches),
-        kind=pd.array(["line", "transformer"], TEXT).take(is_transformer.astype(int)),
+        kind=pd.array(["line", "transformer"], ARROW_STR).take(is_transformer.astype(int)),
         tap_pu=branch["TAP"].replace(0, 1),
         shift_deg=branch["SHIFT"],
         rating_mva=branch["RATE_A"].where(branch["RATE_A"].between(0, np.inf, inclusive="neither")),

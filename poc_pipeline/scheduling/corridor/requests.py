@@ -75,7 +75,7 @@ def requests_on(requests: pd.DataFrame, day: date | None, closing_hour: float) -
 def _times_of_receipt(rows: pd.DataFrame) -> pd.Series:
     """Where no row has a date, a time of day is enough to put the requests in order."""
     cells = cells_of(rows, "received_at")
-    is_clock = rows["received_at"].str.match(r"\d\d?:\d\d")
+    is_clock = rows["received_at"].str.match("[0-9]{1,2}:[0-9]{2}")
     if rows["date"].isna().all() and (is_clock | (rows["received_at"] == "")).all():
         return (pd.Timestamp("2000-01-01", tz=TIMEZONE) + parse_clock_times(cells)).dt.as_unit("s")
     cells.refuse(is_clock.to_numpy(), "needs its date too, as in 2023-10-01 13:45.")
