@@ -102,37 +102,32 @@ class Table:
     def pandera_schema(self) -> "pandera.DataFrameSchema":
         import pandera.pandas as pandera  # takes a second, which readers need not pay
 
-        def column(field: Field) -> pandera.Column:
-            checks = []
-            if field.type is Type.NUMBER:
-                checks.append(pandera.Check(lambda values: ~np.isinf(values), error="is finite"))
+        def checks_of(field: Field) -> Iterator[pandera.Check]:
+            # Looking for blanks again at each check takes as long as the checks do.
+            options = {"ignore_na": field.nullable}
             if field.minimum is not None:
-                checks.append(pandera.Check.ge(field.minimum))
+                yield pandera.Check.ge(field.minimum, **options)
             if field.maximum is not None:
-                checks.append(pandera.Check.le(field.maximum))
+                yield pandera.Check.le(field.maximum, **options)
             if field.choices:
-                checks.append(pandera.Check.isin(list(field.choices)))
-            for check in checks:
-                # Looking for blanks again at each check takes as long as the checks do.
-                check.ignore_na = field.nullable
-            return pandera.Column(checks=checks, nullable=field.nullable, description=field.description)
+                yield pandera.Check.isin(list(field.choices), **options)
 
-        columns = {field.name: column(field) for field in self.fields}
-        # A column that may be blank, or whose type cannot be, needs no look unless it has a check.
-        checked = {
-            field.name: columns[field.name]
+        # Types, blanks and infinities are left to `typed`, which looks at every column in any case.
+        columns = {
+            field.name: pandera.Column(checks=checks, nullable=True)
             for field in self.fields
-            if columns[field.name].checks or not (field.nullable or field.type in (Type.INTEGER, Type.FLAG))
+            if (checks := list(checks_of(field)))
         }
-        return pandera.DataFrameSchema(checked, unique=list(self.key) or None, name=self.name)
+        return pandera.DataFrameSchema(columns, unique=list(self.key) or None, name=self.name)
 
     def typed(self, frame: pd.DataFrame, **constants: np.datetime64) -> pd.DataFrame:
         """This table's columns of a frame, in their types. `constants` are columns with one value."""
         if frame.empty:
             return self.empty()
-        given = {name: pd.Series(np.full(len(frame), value)) for name, value in constants.items()}
         columns = {
-            field.name: self._typed(given if field.name in given else frame, field).array
+            field.name: np.full(len(frame), constants[field.name])
+            if field.name in constants
+            else self._typed(frame, field).array
             for field in self.fields
         }
         return pd.DataFrame(columns, copy=False)
@@ -148,9 +143,8 @@ class Table:
             return _pandera_schema_of(self).validate(typed, lazy=True, inplace=True)
         except SchemaErrors as errors:
             first = errors.failure_cases.iloc[0]
-            row = "" if pd.isna(first["index"]) else f" The row is {_row_text(typed, int(first['index']))}."
-            problem = f'{first["column"]} = {first["failure_case"]} fails "{first["check"]}".{row}'
-            raise self._error(problem) from None
+            position = None if pd.isna(first["index"]) else int(first["index"])
+            raise self._failure(typed, position, *first[["column", "failure_case", "check"]]) from None
 
     def to_parquet(self, validated: pd.DataFrame) -> bytes:
         return self.parts_to_parquet([validated])
@@ -215,19 +209,36 @@ class Table:
             stored = stored.append_column(field.name, pa.repeat(value, len(stored)))
         return stored
 
-    def _typed(self, frame: pd.DataFrame | Mapping[str, pd.Series], field: Field) -> pd.Series:
+    def _typed(self, frame: pd.DataFrame, field: Field) -> pd.Series:
         if field.name not in frame:
             raise self._error(f"it has no column {field.name}.")
         values = frame[field.name]
-        # A plain cast would cut 1.5 paise to 1 and read a blank as true.
-        if field.type is Type.INTEGER and values.dtype.kind == "f" and (values.dropna() % 1 != 0).any():
-            raise self._error(f"{field.name} holds a fraction.")
-        if field.type is Type.FLAG and values.isna().any():
-            raise self._error(f"{field.name} holds a blank.")
-        try:
-            return values if values.dtype == field.dtype else values.astype(field.dtype)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise self._error(f"{field.name} is not all of type {field.type}: {error}.") from None
+        if values.dtype != field.dtype:
+            # A plain cast would cut 1.5 paise to 1 and read a blank as true.
+            if field.type is Type.INTEGER and values.dtype.kind == "f" and (values.dropna() % 1 != 0).any():
+                raise self._error(f"{field.name} holds a fraction.")
+            if field.type is Type.FLAG:
+                self._refuse(frame, values, values.array.isna(), "is not blank")
+            try:
+                values = values.astype(field.dtype)
+            except (TypeError, ValueError, OverflowError) as error:
+                raise self._error(f"{field.name} is not all of type {field.type}: {error}.") from None
+        if not field.nullable:
+            self._refuse(frame, values, values.array.isna(), "is not blank")
+        if field.type is Type.NUMBER:
+            self._refuse(frame, values, np.isinf(values.to_numpy()), "is finite")
+        return values
+
+    def _refuse(self, frame: pd.DataFrame, values: pd.Series, faulty: np.ndarray, check: str) -> None:
+        if faulty.any():
+            position = int(faulty.argmax())
+            raise self._failure(frame, position, str(values.name), values.iloc[position], check)
+
+    def _failure(
+        self, frame: pd.DataFrame, position: int | None, column: str, value: object, check: str
+    ) -> SchemaError:
+        row = "" if position is None else f" The row is {_row_text(frame, position)}."
+        return self._error(f'{column} = {value} fails "{check}".{row}')
 
     def _error(self, problem: str) -> SchemaError:
         return SchemaError(f"The table {self.name} failed its check and was not published: {problem}")
