@@ -104,13 +104,12 @@ class Table:
 
         def checks_of(field: Field) -> Iterator[pandera.Check]:
             # Looking for blanks again at each check takes as long as the checks do.
-            options = {"ignore_na": field.nullable}
             if field.minimum is not None:
-                yield pandera.Check.ge(field.minimum, **options)
+                yield pandera.Check.ge(field.minimum, ignore_na=field.nullable)
             if field.maximum is not None:
-                yield pandera.Check.le(field.maximum, **options)
+                yield pandera.Check.le(field.maximum, ignore_na=field.nullable)
             if field.choices:
-                yield pandera.Check.isin(list(field.choices), **options)
+                yield pandera.Check.isin(list(field.choices), ignore_na=field.nullable)
 
         # Types, blanks and infinities are left to `typed`, which looks at every column in any case.
         columns = {
