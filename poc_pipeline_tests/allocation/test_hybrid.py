@@ -133,7 +133,9 @@ def test_studies_run_in_threads_and_after_a_fork():
 def test_each_stage_starts_from_stored_tables(tmp_path):
     def stored(table):
         table.to_parquet(tmp_path / "table.parquet", index=False)
-        return pd.read_parquet(tmp_path / "table.parquet").astype(table.dtypes)
+        # Parquet does not record whether Python or Arrow held a text.
+        texts = {name: dtype for name, dtype in table.dtypes.items() if isinstance(dtype, pd.StringDtype)}
+        return pd.read_parquet(tmp_path / "table.parquet").astype(texts)
 
     solution, trace, nodes = staged = stages(solve_load_flow(two_islands_and_a_link()))
     again = (
