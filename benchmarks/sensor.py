@@ -28,7 +28,7 @@ from poc_pipeline.pipeline.catalog import Catalog, catalog
 from poc_pipeline.pipeline.root import DataRoot
 from poc_pipeline.sources import Source
 from poc_pipeline.store.manifest import InputFile, Lookup, Manifest, Query, Run, sha256_of
-from poc_pipeline.tuning import tune_pandas, tune_process
+from poc_pipeline.tuning import tune_process
 
 FILES_A_WEEK = 1_000
 START = date(2015, 1, 5)
@@ -85,7 +85,6 @@ class Ticker:
 
 def main(years):
     tune_process()
-    tune_pandas()
     with tempfile.TemporaryDirectory() as folder:
         root, steps = write_root(Path(folder), years), steps_that_parse_alike_files_once()
         print(f"{years * 52 * FILES_A_WEEK:,} files")

@@ -26,11 +26,10 @@ def grow(path, month_count):
     from poc_pipeline.pipeline.planning import in_running_order
     from poc_pipeline.pipeline.root import DataRoot
     from poc_pipeline.pipeline.runner import calculate, publish
-    from poc_pipeline.tuning import tune_pandas, tune_process
+    from poc_pipeline.tuning import tune_process
     from poc_pipeline_tests.releases import histories
 
     tune_process()
-    tune_pandas()
     histories.FIRST_MONTHS[RULES] = FIRST_MONTH
     histories.write_inputs(path, RULES, month_count)
     (path / "poc.toml").write_text(f'rules = "{RULES}"\n' + (path / "poc.toml").read_text())
@@ -55,10 +54,9 @@ def ticks(path, label):
     from poc_pipeline.orchestration.sensors.stale_drafts import stale_drafts_sensor
     from poc_pipeline.pipeline.catalog import catalog
     from poc_pipeline.pipeline.root import DataRoot
-    from poc_pipeline.tuning import tune_pandas, tune_process
+    from poc_pipeline.tuning import tune_process
 
     tune_process()
-    tune_pandas()
     root = DataRoot.open(path)
     with open_instance(root) as instance:
         tick = Ticker(stale_drafts_sensor(root, catalog()), instance)

@@ -10,7 +10,7 @@ _PASSES_BETWEEN_DEEPER_ONES = 100
 
 
 @cache
-def tune_process() -> None:
+def tune_interpreter() -> None:
     """Call it before NumPy is imported."""
     # Our own work goes side by side, and the linear algebra's idle threads would spin on its cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -19,12 +19,14 @@ def tune_process() -> None:
     atexit.register(gc.freeze)
 
 
-def tune_pandas() -> None:
-    """Text, and so every column's name, is kept in Python's strings unless the code asks for Arrow's.
+def tune_process() -> None:
+    """Tunes the interpreter, and then pandas, which it imports.
 
-    Most of our tables are small, and there each call into Arrow costs more than the work. No result depends
-    on this, since the Python API leaves its caller's pandas as it is.
+    Text, and so every column's name, is kept in Python's strings unless the code asks for Arrow's. Most of
+    our tables are small, and there each call into Arrow costs more than the work. No result may depend on
+    this, since the Python API leaves its caller's pandas as it is.
     """
+    tune_interpreter()
     import pandas as pd
 
     pd.set_option("mode.string_storage", "python")

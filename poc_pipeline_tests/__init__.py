@@ -1,4 +1,3 @@
-from poc_pipeline.tuning import tune_pandas, tune_process
+from poc_pipeline.tuning import tune_process
 
 tune_process()
-tune_pandas()

@@ -14,7 +14,7 @@ from poc_pipeline.cli import commands
 from poc_pipeline.cli.terminal import note, showing_warnings, use_utf8
 from poc_pipeline.errors import PocError, UsageError
 from poc_pipeline.originals import guarding_originals
-from poc_pipeline.tuning import tune_pandas, tune_process
+from poc_pipeline.tuning import tune_interpreter, tune_process
 
 
 def _print_version(is_asked: bool) -> None:
@@ -41,7 +41,7 @@ def build_app() -> typer.Typer:
     ) -> None:
         # Help does not wait for pandas.
         if "--help" not in sys.argv:
-            tune_pandas()
+            tune_process()
 
     for module in pkgutil.iter_modules(commands.__path__):
         app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
@@ -54,7 +54,7 @@ def _command() -> Callable[..., object]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    tune_process()
+    tune_interpreter()
     use_utf8()
     try:
         with guarding_originals(), showing_warnings():

@@ -18,7 +18,7 @@ from poc_pipeline.periods import Cadence, Period
 from poc_pipeline.pipeline.build import Progress
 from poc_pipeline.pipeline.planning import Task, waiting_lists
 from poc_pipeline.pipeline.root import DataRoot
-from poc_pipeline.tuning import tune_pandas, tune_process
+from poc_pipeline.tuning import tune_process
 
 _POLICY = Policy(keep_fresh=True)
 
@@ -94,7 +94,6 @@ def _serve(root: DataRoot) -> None:
 
 if __name__ == "__main__":
     tune_process()
-    tune_pandas()
     # The first process has gone, or meets the same trouble and reports it.
     with suppress(EOFError, OSError, PocError):
         _serve(DataRoot.open(sys.argv[1]))

@@ -14,7 +14,7 @@ from pathlib import Path
 from poc_pipeline.audit.verify.recompute import Replay, replay
 from poc_pipeline.store.manifest import Manifest
 from poc_pipeline.store.store import Store
-from poc_pipeline.tuning import tune_pandas, tune_process
+from poc_pipeline.tuning import tune_process
 
 # Starting a process costs about as much as recomputing fifty small revisions.
 LEAST_REVISIONS_PER_PROCESS = 100
@@ -48,7 +48,6 @@ def core_count() -> int:
 
 def _start() -> None:
     tune_process()
-    tune_pandas()
     # Ctrl-C is the parent's to report.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()

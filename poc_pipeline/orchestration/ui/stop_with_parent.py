@@ -11,7 +11,7 @@ import time
 from importlib.metadata import entry_points
 
 from poc_pipeline.orchestration.processes import SECONDS_TO_STOP, descendants_of, stop_all
-from poc_pipeline.tuning import tune_process
+from poc_pipeline.tuning import tune_interpreter
 
 
 def _stop_when_closed(pipe: int, stopping: threading.Event) -> None:
@@ -54,6 +54,6 @@ def _run(command: str) -> None:
 
 
 if __name__ == "__main__":
-    tune_process()
+    tune_interpreter()
     del sys.argv[0]
     _run(sys.argv[0])
